@@ -1,0 +1,1 @@
+"""Graphs and schedules in files, tables and other libraries."""

@@ -1,0 +1,43 @@
+"""Limits on size, and checks of single arguments."""
+
+import math
+import numbers
+from typing import Any
+
+from commsched._errors import CommschedError
+
+# Jobs, edges and the copies of a schedule are numbered in 32 bits.
+MAX_JOBS = 500_000_000
+MAX_EDGES = 2_000_000_000
+MAX_ROWS = 2**31 - 2
+# Times are float64 inside, which holds whole numbers exactly below this.
+MAX_TIME = 2**53
+
+
+def check_size(jobs: int, edges: int) -> None:
+    if jobs > MAX_JOBS:
+        raise CommschedError(f"{jobs:,} jobs are past the limit of {MAX_JOBS:,}")
+    if edges > MAX_EDGES:
+        raise CommschedError(f"{edges:,} edges are past the limit of {MAX_EDGES:,}")
+
+
+def _is_number(value: Any) -> bool:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        return False
+    try:
+        return math.isfinite(value)
+    except OverflowError:
+        return False
+
+
+def whole_number(name: str, value: Any, least: int) -> int:
+    if not _is_number(value) or value != int(value) or value < least:
+        raise CommschedError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    return int(value)
+
+
+def span(name: str, value: Any) -> int | float:
+    """A length of time: an int if it is whole."""
+    if not _is_number(value) or value < 0:
+        raise CommschedError(f"{name} must be a finite number of at least 0, not {value!r}")
+    return int(value) if value == int(value) else float(value)

@@ -1,0 +1,148 @@
+"""Users' columns as checked Arrow or NumPy arrays, and back.
+
+Conversions go through buffers where they can: PyArrow's own import pandas, which is slow to load.
+"""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from commsched._errors import CommschedError, RowError
+from commsched._model.checks import MAX_TIME
+from commsched._runtime.arrays import Flags, Floats
+
+
+def to_arrow(array: NDArray[Any]) -> pa.Array:
+    """A NumPy array of numbers as an Arrow array over the same memory."""
+    array = np.ascontiguousarray(array, array.dtype.newbyteorder("="))
+    kind = pa.from_numpy_dtype(array.dtype)
+    return pa.Array.from_buffers(kind, len(array), [None, pa.py_buffer(array)])
+
+
+def to_numpy(column: pa.Array | pa.ChunkedArray) -> NDArray[Any]:
+    """An Arrow column of numbers without nulls as a NumPy array, shared if it has one chunk."""
+    kind = column.type
+    letter = "f" if pa.types.is_floating(kind) else "i" if pa.types.is_signed_integer(kind) else "u"
+    dtype = np.dtype(f"{letter}{kind.byte_width}")
+    parts = [
+        np.frombuffer(chunk.buffers()[1], dtype, len(chunk), chunk.offset * dtype.itemsize)
+        for chunk in (column.chunks if isinstance(column, pa.ChunkedArray) else [column])
+        if len(chunk)
+    ]
+    return parts[0] if len(parts) == 1 else np.concatenate([np.empty(0, dtype), *parts])
+
+
+def refuse_first(name: str, bad: Flags, values: NDArray[Any], problem: str) -> None:
+    if bad.any():
+        row = int(bad.argmax())
+        raise RowError(name, row, f"{values[row].item()!r} {problem}")
+
+
+def refuse_nulls(name: str, column: pa.ChunkedArray) -> None:
+    if column.null_count:
+        row = pc.index(column.is_null(), True).as_py()
+        raise RowError(name, row, "the value is missing (null)")
+
+
+def _from_objects(name: str, values: Any) -> pa.Array | pa.ChunkedArray:
+    try:
+        return pa.array(values)
+    except (pa.ArrowException, OverflowError, TypeError, UnicodeError) as error:
+        values = list(values)
+        for row, value in enumerate(values):
+            if isinstance(value, int) and not -(2**63) <= value < 2**63:
+                raise RowError(name, row, f"{value} does not fit in 64 bits") from None
+            if value is None or (isinstance(value, float) and np.isnan(value)):
+                raise RowError(name, row, "the value is missing (null)") from None
+            if isinstance(value, str) != isinstance(values[0], str):
+                raise RowError(name, row, f"{value!r} mixes text with numbers") from None
+        raise CommschedError(f"{name} must hold numbers or text: {error}") from None
+
+
+def as_column(name: str, values: Any) -> pa.ChunkedArray:
+    """Any sequence as an Arrow column without nulls or dictionaries."""
+    if isinstance(values, range):
+        values = np.arange(values.start, values.stop, values.step)
+    if isinstance(values, np.ndarray) and values.ndim != 1:
+        raise CommschedError(f"{name} must have one dimension, not {values.ndim}")
+    if type(values) is np.ndarray and values.dtype.kind in "iuf" and values.itemsize <= 8:
+        values = to_arrow(values)
+    elif isinstance(values, str | bytes | dict) or not hasattr(values, "__iter__"):
+        raise CommschedError(f"{name} must be a sequence, not {type(values).__name__}")
+    elif hasattr(values, "__arrow_c_stream__") and not hasattr(values, "iloc"):
+        values = pa.chunked_array(values)
+    elif not isinstance(values, pa.Array):
+        values = _from_objects(name, values if hasattr(values, "__len__") else list(values))
+    column = values if isinstance(values, pa.ChunkedArray) else pa.chunked_array([values])
+    if pa.types.is_dictionary(column.type):
+        kind = column.type.value_type
+        kind = pa.large_string() if pa.types.is_string_view(kind) else kind
+        chunks = [chunk.dictionary.cast(kind).take(chunk.indices) for chunk in column.chunks]
+        column = pa.chunked_array(chunks, kind)
+    refuse_nulls(name, column)
+    return column
+
+
+def is_text(kind: pa.DataType) -> bool:
+    return kind in (pa.string(), pa.large_string(), pa.string_view())
+
+
+def as_ids(name: str, values: Any) -> pa.ChunkedArray:
+    """Job ids as integers or as text. Whole floats, as pandas makes them, are integers."""
+    column = as_column(name, values)
+    kind = column.type
+    if is_text(kind):
+        return column.cast(pa.large_string()) if kind == pa.string_view() else column
+    if len(column) == 0:
+        return pa.chunked_array([], pa.int64())
+    if pa.types.is_floating(kind):
+        ids = to_numpy(column)
+        exact = 2.0 ** (np.finfo(ids.dtype).nmant + 1)
+        refuse_first(name, ids != np.floor(ids), ids, "is no job id: ids are integers or text")
+        refuse_first(name, np.abs(ids) >= exact, ids, "is too large a float to be an exact id")
+        return pa.chunked_array([to_arrow(ids.astype(np.int64))])
+    if kind == pa.uint64():
+        ids = to_numpy(column)
+        refuse_first(name, ids >= 2**63, ids, "does not fit in a signed 64-bit integer")
+    elif not pa.types.is_integer(kind) and not (pa.types.is_decimal(kind) and kind.scale == 0):
+        raise CommschedError(f"{name} must hold integers or text, not {kind}")
+    try:
+        return column.cast(pa.int64())
+    except pa.ArrowInvalid as error:
+        raise CommschedError(f"{name}: an id does not fit in 64 bits ({error})") from None
+
+
+def as_numbers(name: str, values: Any) -> Floats:
+    """Finite numbers, in a new float64 array."""
+    column = as_column(name, values)
+    if len(column) == 0:
+        return np.empty(0)
+    if pa.types.is_decimal(column.type):
+        column = column.cast(pa.string()).cast(pa.float64())  # a direct cast is off by an ulp
+    if not (pa.types.is_integer(column.type) or pa.types.is_floating(column.type)):
+        raise CommschedError(f"{name} must hold numbers, not {column.type}")
+    given = to_numpy(column)
+    numbers = given.astype(np.float64)
+    refuse_first(name, ~np.isfinite(numbers), given, "is not finite")
+    refuse_first(name, numbers >= MAX_TIME, given, "is past the limit of 2**53: use a larger unit")
+    return numbers
+
+
+def as_spans(name: str, values: Any, length: int, of: str) -> Floats:
+    """Durations or delays, one for each of `length` things."""
+    spans = as_numbers(name, values)
+    if len(spans) != length:
+        raise CommschedError(f"{name} has {len(spans):,} values for {length:,} {of}")
+    refuse_first(name, spans < 0, spans, "is negative")
+    return spans
+
+
+def all_whole(values: Floats) -> bool:
+    return bool(np.array_equal(values, np.floor(values)))
+
+
+def times_column(times: Floats, whole: bool) -> pa.Array:
+    return to_arrow(times.astype(np.int64) if whole else times)

@@ -1,0 +1,204 @@
+"""The public graph."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from commsched._errors import CommschedError, RowError
+from commsched._model import columns
+from commsched._model.checks import MAX_TIME, check_size
+from commsched._model.graph import Cycle, Graph, build_graph
+from commsched._model.ids import IdIndex, ids_in
+from commsched._runtime.arrays import Floats, Ints, plain
+from commsched._runtime.control import supervise
+
+_CYCLE_JOBS_SHOWN = 20
+
+
+class Dag:
+    """An immutable graph of jobs. Make one with `Dag.from_edges` or `commsched.read`."""
+
+    __slots__ = ("_graph", "_ids", "_rank", "_whole", "_work")
+    _graph: Graph
+    _ids: pa.Array  # by the graph's own job numbers
+    _rank: Ints | None  # the number of each job in the order given, if the orders differ
+    _whole: bool  # all durations and delays are whole
+    _work: float
+
+    def __init__(self) -> None:
+        raise TypeError("make a Dag with Dag.from_edges or commsched.read")
+
+    @classmethod
+    def from_edges(
+        cls, source: Any, target: Any, jobs: Any = None, duration: Any = None, delay: Any = None
+    ) -> Dag:
+        """Build a graph from its edges.
+
+        Parameters
+        ----------
+        source, target : sequence of int or str
+            Job ``target[i]`` needs the result of job ``source[i]``. A repeated edge counts once,
+            with its largest delay.
+        jobs : sequence of int or str, optional
+            All job ids, isolated jobs included. By default, those that the edges name.
+        duration : sequence of numbers, optional
+            One for each of `jobs`. By default, 1.
+        delay : sequence of numbers, optional
+            One for each edge, added to the delay of the schedule. By default, 0.
+
+        Raises
+        ------
+        CommschedError
+            For a cycle, or a missing, unknown, repeated, negative or non-finite value.
+        """
+        if hasattr(source, "__len__"):
+            check_size(len(jobs) if hasattr(jobs, "__len__") else 0, len(source))
+        source, target = columns.as_ids("source", source), columns.as_ids("target", target)
+        if len(source) != len(target):
+            raise CommschedError(f"source has {len(source):,} ids but target has {len(target):,}")
+        if jobs is None and duration is not None:
+            raise CommschedError("duration needs jobs, to say which job each value belongs to")
+
+        def build(_: object) -> Dag:
+            index = IdIndex(ids_in(source, target)) if jobs is None else _index("jobs", jobs)
+            ends = index.find("source", source), index.find("target", target)
+            return cls._from_positions(index.ids, *ends, duration, _transfer("delay", delay, ends))
+
+        return supervise(build)
+
+    @classmethod
+    def _from_lists(
+        cls, jobs: Any, counts: Ints, parents: Any, duration: Any = None, delays: Any = None
+    ) -> Dag:
+        """From the jobs layout: job i has the next `counts[i]` of the flat `parents`."""
+        check_size(len(counts), len(parents))
+
+        def build(_: object) -> Dag:
+            index = _index("job", jobs)
+            target = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
+            try:
+                ends = index.find("parents", columns.as_ids("parents", parents)), target
+                transfer = _transfer("delays", delays, ends)
+            except RowError as error:
+                raise RowError(error.column, int(target[error.row]), error.problem) from None
+            return cls._from_positions(index.ids, *ends, duration, transfer)
+
+        return supervise(build)
+
+    @classmethod
+    def _from_positions(
+        cls, ids: pa.Array, source: Ints, target: Ints, duration: Any, transfer: Floats
+    ) -> Dag:
+        n_jobs = len(ids)
+        check_size(n_jobs, len(source))
+        dag = object.__new__(cls)
+        if duration is None:
+            duration = np.ones(n_jobs)
+        else:
+            duration = columns.as_spans("duration", duration, n_jobs, "jobs")
+        dag._work = float(duration.sum())
+        if dag._work >= MAX_TIME:
+            raise CommschedError("the durations add up past the limit of 2**53: use a larger unit")
+        try:
+            dag._graph, dag._rank = build_graph(source, target, duration, transfer)
+        except Cycle as cycle:
+            raise CommschedError(_describe_cycle(ids, cycle.args[0])) from None
+        dag._whole = columns.all_whole(duration) and columns.all_whole(dag._graph.transfer)
+        dag._ids = ids
+        if dag._rank is not None:
+            listed = np.empty(n_jobs, np.int32)
+            listed[dag._rank] = np.arange(n_jobs, dtype=np.int32)
+            dag._ids = ids.take(columns.to_arrow(listed))
+        return dag
+
+    @property
+    def n_jobs(self) -> int:
+        """The number of jobs."""
+        return len(self._ids)
+
+    @property
+    def n_edges(self) -> int:
+        """The number of distinct edges."""
+        return len(self._graph.parents)
+
+    @property
+    def total_work(self) -> int | float:
+        """The sum of all durations: the makespan on one machine."""
+        return plain(self._work, self._whole)
+
+    def to_arrow(self) -> pa.Table:
+        """The graph in the jobs layout, with the jobs in the order they were given.
+
+        The columns are ``job``, ``parents``, ``duration``, and ``delays`` if edges have their own.
+        """
+        graph = self._graph
+        start = columns.to_arrow(graph.parent_start)
+        table = {
+            "job": self._ids,
+            "parents": pa.ListArray.from_arrays(start, self._labels(graph.parents)),
+            "duration": columns.times_column(graph.duration, self._whole),
+        }
+        if len(graph.transfer):
+            delays = columns.times_column(graph.transfer, self._whole)
+            table["delays"] = pa.ListArray.from_arrays(start, delays)
+        return self._as_listed(pa.Table.from_arrays(list(table.values()), list(table)))
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Write the graph to one file, atomically, in the format that its suffix names."""
+        from commsched._formats.graphs import write_graph
+
+        write_graph(self, path)
+
+    def _labels(self, jobs: Ints) -> pa.Array:
+        """The ids of jobs given by number."""
+        return self._ids.take(columns.to_arrow(jobs))
+
+    def _label(self, job: int) -> int | str:
+        return self._ids[int(job)].as_py()
+
+    def _numbers(self, name: str, ids: Any) -> Ints:
+        """The numbers of jobs given by id."""
+        return IdIndex(pa.chunked_array([self._ids])).find(name, columns.as_ids(name, ids))
+
+    def _as_listed(self, table: pa.Table) -> pa.Table:
+        """A table with one row for each job number, in the order that the jobs were given."""
+        return table if self._rank is None else table.take(columns.to_arrow(self._rank))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__slots__}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for name, value in state.items():
+            setattr(self, name, value)
+        for array in self._graph:
+            array.flags.writeable = False
+
+    def __repr__(self) -> str:
+        return f"<Dag: {self.n_jobs:,} jobs, {self.n_edges:,} edges, work {self.total_work:,}>"
+
+
+def require_dag(dag: object) -> Dag:
+    if not isinstance(dag, Dag):
+        raise CommschedError(f"dag must be a Dag, not {type(dag).__name__}: see commsched.read")
+    return dag
+
+
+def _index(name: str, jobs: Any) -> IdIndex:
+    index = IdIndex(columns.as_ids(name, jobs))
+    index.refuse_repeats(name)
+    return index
+
+
+def _transfer(name: str, delay: Any, ends: tuple[Ints, Ints]) -> Floats:
+    return np.empty(0) if delay is None else columns.as_spans(name, delay, len(ends[0]), "edges")
+
+
+def _describe_cycle(ids: pa.Array, cycle: Ints) -> str:
+    names = [repr(ids[int(job)].as_py()) for job in cycle[: _CYCLE_JOBS_SHOWN + 1]]
+    if len(cycle) > len(names):
+        names[-1:] = [f"... ({len(cycle) - 1:,} jobs in all)", names[0]]
+    return "the graph has a cycle: " + " -> ".join(names)

@@ -1,0 +1,94 @@
+"""What a scheduler is given, and what it returns."""
+
+import math
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from commsched._model.graph import Graph
+from commsched._runtime.arrays import Flags, Floats, Ints, frozen
+from commsched._runtime.jit import inlined
+
+
+class Problem(NamedTuple):
+    """A `Graph` with its machines. All times lie on a grid on which float64 sums are exact."""
+
+    parent_start: Ints
+    parents: Ints
+    child_start: Ints
+    children: Ints
+    duration: Floats
+    transfer: Floats
+    once: Flags  # jobs that may not be copied; empty if all may
+    machines: int  # at most the number of jobs
+    latency: float
+    max_delay: float  # latency plus the largest transfer
+    work: float
+
+
+class Placement(NamedTuple):
+    """One row for each copy of a job.
+
+    A machine runs its rows in the order listed, and each row comes after the rows that feed it.
+    """
+
+    job: Ints
+    machine: Ints
+    start: Floats
+    makespan: float
+    stats: Mapping[str, Any] = MappingProxyType({})
+
+
+@inlined
+def edge_delay(problem: Problem, edge: int) -> float:
+    """The cost of sending along `problem.parents[edge]`."""
+    return problem.latency + problem.transfer[edge] if len(problem.transfer) else problem.latency
+
+
+@inlined
+def may_copy(problem: Problem, job: int) -> bool:
+    return len(problem.once) == 0 or not problem.once[job]
+
+
+def grid_step(horizon: float) -> float:
+    """The power of two whose multiples add exactly up to twice `horizon`."""
+    return math.ldexp(1.0, max(math.frexp(horizon)[1] - 52, -1074))
+
+
+def new_problem(
+    graph: Graph,
+    machines: int,
+    latency: float,
+    *,
+    step: float | None = None,
+    rounding: Callable[[Any], Any] = np.ceil,
+    once: Flags | None = None,
+) -> Problem:
+    """With a `step`, times are rounded to its multiples: up for schedules, down for bounds."""
+    duration, transfer = graph.duration, graph.transfer
+    if step is not None:
+
+        def on_grid(times: Any) -> Any:
+            with np.errstate(over="ignore"):
+                steps = np.divide(times, step)
+            return np.where(steps < 2.0**53, rounding(steps) * step, times)
+
+        duration, transfer = frozen(on_grid(duration)), frozen(on_grid(transfer))
+        latency = on_grid(float(latency))
+    return Problem(
+        *graph[:4],
+        duration,
+        transfer,
+        frozen(np.zeros(0, bool) if once is None else np.array(once, bool)),
+        max(1, min(machines, len(duration))),
+        float(latency),
+        float(latency) + float(transfer.max(initial=0.0)),
+        float(duration.sum()),
+    )
+
+
+def new_rows(capacity: int) -> tuple[Ints, Ints, Floats]:
+    """Room for the job, machine and start of a placement. Unwritten pages cost no memory."""
+    return np.empty(capacity, np.int32), np.empty(capacity, np.int32), np.empty(capacity)

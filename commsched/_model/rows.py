@@ -1,0 +1,66 @@
+"""A `Schedule` from a table that any tool may have written."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from commsched._errors import CommschedError, InfeasibleSchedule, RowError
+from commsched._model import columns
+from commsched._model.checks import MAX_ROWS, span, whole_number
+from commsched._model.dag import Dag
+from commsched._model.schedule import Schedule
+from commsched._runtime.arrays import frozen, plain
+
+# Another tool's fractional times may be off by this share, as 0.1 + 0.2 is from 0.3.
+FLOAT_TOLERANCE = 2.0**-50
+
+
+def schedule_from_table(
+    dag: Dag, table: pa.Table, machines: Any, delay: Any, **recorded: Any
+) -> Schedule:
+    """Take the columns job, machine, start and optionally end. Feasibility is `validate`'s job.
+
+    `recorded` holds other fields of `Schedule`, such as the method and the seed.
+    """
+    machines, delay = whole_number("machines", machines, 1), span("delay", delay)
+    for name in ("job", "machine", "start"):
+        if table.column_names.count(name) != 1:
+            found = ", ".join(map(repr, table.column_names))
+            raise CommschedError(f"a schedule needs one column {name!r}; found {found}")
+    if len(table) > MAX_ROWS:
+        raise CommschedError(f"{len(table):,} rows are past the limit of {MAX_ROWS:,}")
+    ids = columns.as_ids("job", table["job"])
+    try:
+        job = dag._numbers("job", ids)
+    except RowError as error:
+        raise InfeasibleSchedule(f"the schedule is not for this graph: {error}") from None
+    machine = columns.as_numbers("machine", table["machine"])
+    unusable = (machine != np.floor(machine)) | (np.abs(machine) >= 2**31)
+    columns.refuse_first("machine", unusable, machine, "is not a machine number")
+    start = columns.as_numbers("start", table["start"])
+    plan = Schedule(
+        dag=dag,
+        machines=machines,
+        delay=delay,
+        _job=frozen(job),
+        _machine=frozen(machine.astype(np.int32)),
+        _start=frozen(start),
+        _whole=dag._whole and isinstance(delay, int) and columns.all_whole(start),
+        **{"method": "unknown", "seed": 0, **recorded},
+    )
+    if "end" in table.column_names:
+        _check_ends(plan, table["end"])
+    return plan
+
+
+def _check_ends(plan: Schedule, column: pa.ChunkedArray) -> None:
+    stated, end = columns.as_numbers("end", column), plan._end
+    wrong = np.abs(stated - end) > (0.0 if plan._whole else FLOAT_TOLERANCE) * np.abs(end)
+    if wrong.any():
+        row = int(wrong.argmax())
+        raise InfeasibleSchedule(
+            f"job {plan.dag._label(plan._job[row])!r} on machine {plan._machine[row]} starts at "
+            f"{plain(plan._start[row], plan._whole)} and so ends at "
+            f"{plain(end[row], plan._whole)}, but row {row} says {column[row].as_py()}"
+        )

@@ -1,0 +1,1 @@
+"""What every layer shares: compilation, small kernel helpers, cancelling, safe writes."""

@@ -1,0 +1,1 @@
+"""Schedulers and improvers. Each takes a `Problem` and returns a `Placement`."""

@@ -1,0 +1,24 @@
+"""The methods that users can name. Importing this loads no scheduler."""
+
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any, NamedTuple
+
+
+class Method(NamedTuple):
+    """A scheduler is `function(problem, run, seed, **options) -> Placement`."""
+
+    home: str  # "module:function", below commsched
+    options: tuple[str, ...] = ()  # those of gamma, sketch, compact and deadline that it takes
+    always_copies: bool = False  # it cannot honour copies=False
+
+    def load(self) -> Callable[..., Any]:
+        module, function = self.home.split(":")
+        return getattr(import_module(f"commsched.{module}"), function)
+
+
+METHODS = {
+    "auto": Method("_schedulers.listing:list_schedule"),
+    "fast": Method("_schedulers.listing:list_schedule"),
+    "list": Method("_schedulers.listing:list_schedule"),
+}

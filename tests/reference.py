@@ -1,0 +1,81 @@
+"""Plain-Python references that share nothing with commsched, and graphs to try them on."""
+
+import random
+from fractions import Fraction
+from itertools import pairwise
+from typing import NamedTuple
+
+from hypothesis import strategies as st
+
+import commsched as cs
+
+
+class Case(NamedTuple):
+    duration: dict  # job -> duration
+    edges: dict  # (source, target) -> the edge's own delay
+    machines: int
+    delay: float
+
+    def dag(self):
+        own = list(self.edges.values())
+        return cs.Dag.from_edges(
+            [source for source, _ in self.edges],
+            [target for _, target in self.edges],
+            jobs=list(self.duration),
+            duration=list(self.duration.values()),
+            delay=own if any(own) else None,
+        )
+
+
+def check(case, plan):
+    """Assert, in exact arithmetic, that a plan is feasible and reports its makespan."""
+    rows = plan.to_arrow().to_pylist()
+    assert {row["job"] for row in rows} == set(case.duration)
+    copies, by_machine, inputs = {}, {}, {}
+    for (source, target), own in case.edges.items():
+        inputs.setdefault(target, []).append((source, Fraction(case.delay) + Fraction(own)))
+    for row in rows:
+        assert 0 <= row["machine"] < case.machines and row["start"] >= 0
+        assert row["end"] == row["start"] + case.duration[row["job"]]
+        start = Fraction(row["start"])
+        end = start + Fraction(case.duration[row["job"]])
+        copies.setdefault(row["job"], []).append((row["machine"], end))
+        by_machine.setdefault(row["machine"], []).append((start, end))
+    for spans in by_machine.values():
+        assert all(before[1] <= after[0] for before, after in pairwise(sorted(spans)))
+    for row in rows:
+        for source, cost in inputs.get(row["job"], []):
+            arrival = min(end + cost * (at != row["machine"]) for at, end in copies[source])
+            assert arrival <= row["start"], (row, source)
+    assert plan.makespan == max((row["end"] for row in rows), default=0)
+
+
+def random_case(seed, n_jobs, machines, delay, degree=2, reach=20, durations=(1,), own=(0,)):
+    """Each job needs up to `degree` of the `reach` jobs before it."""
+    rng = random.Random(seed)
+    edges = {
+        (rng.randrange(max(0, job - reach), job), job): rng.choice(own)
+        for job in range(1, n_jobs)
+        for _ in range(rng.randint(0, degree))
+    }
+    return Case({job: rng.choice(durations) for job in range(n_jobs)}, edges, machines, delay)
+
+
+@st.composite
+def cases(draw, max_jobs=40, machines=(1, 2, 3, 5, 70)):
+    """Small graphs in any order, with unit, zero and fractional durations and per-edge delays."""
+    seed = draw(st.integers(0, 2**32))
+    case = random_case(
+        seed,
+        draw(st.integers(0, max_jobs)),
+        draw(st.sampled_from(machines)),
+        draw(st.sampled_from([0, 1, 2, 5, 0.3, 20, 10**6])),
+        degree=draw(st.integers(0, 5)),
+        reach=draw(st.sampled_from([2, 6, 40])),
+        durations=draw(st.sampled_from([(1,), (0, 1, 2, 9), (0, 0.1, 0.7, 3.3), (0,), (3, 5)])),
+        own=draw(st.sampled_from([(0,), (0, 1, 7), (0.1, 0.2, 4.7)])),
+    )
+    jobs = list(case.duration.items())
+    if draw(st.booleans()):
+        random.Random(seed).shuffle(jobs)
+    return case._replace(duration=dict(jobs))
