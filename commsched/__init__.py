@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from commsched._errors import CommschedError, InfeasibleSchedule
 
 if TYPE_CHECKING:
+    from commsched import generate
     from commsched._analysis.validate import validate
     from commsched._formats.graphs import read
     from commsched._formats.schedules import read_schedule
@@ -20,6 +21,7 @@ __all__ = [
     "Dag",
     "InfeasibleSchedule",
     "Schedule",
+    "generate",
     "read",
     "read_schedule",
     "schedule",
@@ -38,6 +40,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "generate":
+        return import_module("commsched.generate")
     if name not in _HOMES:
         raise AttributeError(f"module 'commsched' has no attribute {name!r}")
     return getattr(import_module(f"commsched.{_HOMES[name]}"), name)

@@ -15,6 +15,7 @@ COMMANDS = (
     "schedule",
     "validate",
     "info",
+    "generate",
 )
 
 INFEASIBLE, BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 1, 2, 130, 141
