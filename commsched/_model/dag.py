@@ -71,6 +71,22 @@ class Dag:
         return supervise(build)
 
     @classmethod
+    def from_dask(cls, *collections: Any, optimize: bool = True) -> Dag:
+        """The task graph of Dask collections. Needs the extra ``dask``.
+
+        Each task is a job of duration 1, whose id is ``str(key)``. Nothing is computed.
+
+        Parameters
+        ----------
+        *collections : Dask arrays, dataframes, bags or delayed values
+        optimize : bool
+            Whether to apply Dask's own optimizations first, as ``compute`` does.
+        """
+        from commsched.dask._graphs import dag_of
+
+        return dag_of(collections, optimize)
+
+    @classmethod
     def _from_lists(
         cls, jobs: Any, counts: Ints, parents: Any, duration: Any = None, delays: Any = None
     ) -> Dag:
