@@ -16,6 +16,7 @@ COMMANDS = (
     "validate",
     "info",
     "generate",
+    "plot",
 )
 
 INFEASIBLE, BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 1, 2, 130, 141

@@ -193,6 +193,11 @@ class Dag:
         for array in self._graph:
             array.flags.writeable = False
 
+    def _repr_html_(self) -> str:
+        from commsched._views.summary import dag_html
+
+        return dag_html(self)
+
     def __repr__(self) -> str:
         return f"<Dag: {self.n_jobs:,} jobs, {self.n_edges:,} edges, work {self.total_work:,}>"
 

@@ -100,6 +100,72 @@ class Schedule:
 
         write_schedule(self, path)
 
+    def transfers(self) -> pa.Table:
+        """The results that travel between machines, in the order that they are sent.
+
+        A result goes to a machine once, or once for each different delay if edges have their own.
+
+        Returns
+        -------
+        pyarrow.Table
+            The result of ``job`` leaves ``from_machine`` for ``to_machine`` at time ``sent``, when
+            its first copy ends, and ``arrives``. Job ``needed_by`` uses it first, at ``needed_at``.
+        """
+        from commsched._analysis.flow import transfers_table
+
+        return transfers_table(self)
+
+    def critical_path(self) -> pa.Table:
+        """The chain of jobs and waits that sets the makespan, from time 0 on.
+
+        Returns
+        -------
+        pyarrow.Table
+            ``job``, ``machine``, ``start`` and ``end``. ``waits_for`` ties a row to the one before:
+            ``"input"`` on the same machine, ``"transfer"`` of an input, or just the ``"machine"``;
+            the first row has ``"start"``. The time between them is the transfer's ``delay``, plus
+            ``idle`` time for which the model gives no reason.
+        """
+        from commsched._analysis.flow import critical_path_table
+
+        return critical_path_table(self)
+
+    def plot(
+        self, ax: Any = None, *, window: tuple[float, float] | None = None, transfers: bool = True
+    ) -> Any:
+        """Draw a Gantt chart, or utilisation if too many jobs are in view (extra ``plot``).
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            By default, those of a new figure.
+        window : (start, end), optional
+            The times to show. The fewer jobs they hold, the more detail is drawn.
+        transfers : bool
+            Whether to draw the transfers, where few are in view.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from commsched._views.gantt import plot
+
+        return plot(self, ax, window, transfers)
+
+    def write_trace(self, path: str | os.PathLike[str], *, transfers: bool = True) -> None:
+        """Write a Trace Event file for Perfetto, atomically, with one track for each machine.
+
+        Parameters
+        ----------
+        path : path
+            The file holds JSON.
+        transfers : bool
+            Whether to include the transfers, as flows between jobs.
+        """
+        from commsched._views.trace import write_trace
+
+        write_trace(self, path, transfers)
+
     def _rows(self, rows: slice) -> pa.Table:
         job, start = self._job[rows], self._start[rows]
         arrays = [
@@ -109,6 +175,11 @@ class Schedule:
             columns.times_column(start + self.dag._graph.duration[job], self._whole),
         ]
         return pa.Table.from_arrays(arrays, ["job", "machine", "start", "end"])
+
+    def _repr_html_(self) -> str:
+        from commsched._views.summary import schedule_html
+
+        return schedule_html(self)
 
     def __repr__(self) -> str:
         return (

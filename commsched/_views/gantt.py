@@ -1,0 +1,192 @@
+"""The chart of a schedule: bars while they can be told apart, then utilisation over time."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from commsched._analysis.flow import Timeline, find_transfers, timeline
+from commsched._cli.terminal import figure as number_text
+from commsched._cli.terminal import printable
+from commsched._errors import CommschedError
+from commsched._model.checks import span
+from commsched._model.schedule import Schedule
+from commsched._runtime.arrays import Flags, Floats, Ints
+from commsched._views.canvas import LITERAL, needs_matplotlib, new_figure
+
+with needs_matplotlib():
+    from matplotlib.axes import Axes
+    from matplotlib.collections import PolyCollection
+    from matplotlib.colors import to_rgb
+    from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
+    from matplotlib.patches import FancyArrowPatch, Patch
+    from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+_JOB, _COPY, _BOUND, _INK = "#7fb2dd", "#f5a23c", "#c1272d", "#26323c"
+_MOST_NAMES, _MOST_ARROWS, _MOST_BARS = 150, 100, 5000
+_MOST_IDLE_LANES = 64  # with more machines than this, those that run nothing are left out
+_MOST_LANES, _TIME_BINS = 400, 1000  # about the pixels of a chart
+_BAR_HEIGHT, _FONT_POINTS = 0.7, 8
+_LETTER_POINTS = 0.62 * _FONT_POINTS
+
+
+class _Bars(NamedTuple):
+    """The rows in view, cut to the window."""
+
+    job: Ints
+    lane: Ints
+    start: Floats
+    end: Floats
+    is_copy: Flags
+
+
+def plot(
+    plan: Schedule, ax: Axes | None, window: Any, transfers: bool, figure: Figure | None = None
+) -> Axes:
+    """Draw on `ax`, or else on the whole of `figure`, or else on a new figure."""
+    if ax is not None and not isinstance(ax, Axes):
+        raise CommschedError(f"ax must be a Matplotlib Axes, not {type(ax).__name__}")
+    left, right = (0, plan.makespan or 1) if window is None else _checked(window)
+    rows = timeline(plan)
+    machines = np.arange(min(plan.machines, _MOST_IDLE_LANES))
+    if plan.machines > _MOST_IDLE_LANES and len(rows.job):
+        machines = np.unique(rows.machine)
+    lane = np.searchsorted(machines, rows.machine)
+    seen = (rows.end >= left) & (rows.start <= right)
+    seen &= (rows.start == rows.end) | ((rows.end > left) & (rows.start < right))
+    start, end = (np.clip(time[seen], left, right) for time in (rows.start, rows.end))
+    bars = _Bars(rows.job[seen], lane[seen], start, end, rows.is_copy()[seen])
+    if ax is None:
+        figure = figure or new_figure()
+        figure.set_size_inches(10, min(1.8 + 0.45 * len(machines), 6))
+        ax = figure.add_subplot()
+
+    as_bars = len(bars.job) <= _MOST_BARS and len(machines) <= _MOST_LANES
+    if as_bars:
+        _draw_bars(ax, bars)
+    else:
+        _draw_utilisation(ax, bars, len(machines), left, right)
+    key: list[Any] = [Patch(color=_JOB, label="job" if as_bars else "busy (paler: partly idle)")]
+    if bars.is_copy.any():
+        key.append(Patch(color=_COPY, label="extra copy"))
+    ax.set_xlim(left, right + 0.01 * (right - left))
+    _frame(ax, plan, machines)
+    if len(bars.job) <= _MOST_NAMES:
+        key += _draw_transfers(ax, plan, rows, lane, seen) if transfers else []
+        _draw_names(ax, plan, bars)
+    if left <= plan.lower_bound <= right:
+        label = f"lower bound {number_text(plan.lower_bound)}"
+        key.append(ax.axvline(plan.lower_bound, color=_BOUND, linestyle="--", label=label))
+    place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0}
+    ax.legend(handles=key, ncols=len(key), frameon=False, fontsize=9, **place)
+    return ax
+
+
+def _checked(window: Any) -> tuple[float, float]:
+    try:
+        left, right = window
+    except (TypeError, ValueError):
+        raise CommschedError(f"window must be a pair of times, not {window!r}") from None
+    if span("the window's start", left) >= span("the window's end", right):
+        raise CommschedError(f"the window must start before it ends, not at {left} and {right}")
+    return float(left), float(right)
+
+
+def _frame(ax: Axes, plan: Schedule, machines: Ints) -> None:
+    def machine_at(lane: float, _: object) -> str:
+        return str(machines[int(lane)]) if 0 <= lane < len(machines) else ""
+
+    ax.set_ylim(len(machines) - 0.5, -0.5)
+    ax.yaxis.set_major_locator(MaxNLocator(17, integer=True, steps=[1, 2, 4, 8], min_n_ticks=1))
+    ax.yaxis.set_major_formatter(FuncFormatter(machine_at))
+    ax.xaxis.set_major_locator(MaxNLocator(8, integer=plan._whole, steps=[1, 2, 5]))
+    ax.xaxis.set_major_formatter("{x:,.12g}")
+    ax.set_xlabel("time")
+    ax.set_ylabel("machine" if len(machines) == plan.machines else "machine (idle ones left out)")
+    ax.spines[["top", "right"]].set_visible(False)
+    title = (
+        f"Makespan {number_text(plan.makespan)}: {plan.dag.n_jobs:,} jobs on {plan.machines:,} "
+        f"machines at delay {number_text(plan.delay)}"
+    )
+    if plan.method != "unknown":
+        title += f", by {printable(plan.method)}"
+    ax.set_title(title, loc="left", pad=22, fontsize=11, **LITERAL)
+
+
+def _draw_bars(ax: Axes, bars: _Bars) -> None:
+    top, bottom = bars.lane - _BAR_HEIGHT / 2, bars.lane + _BAR_HEIGHT / 2
+    corners = [(bars.start, top), (bars.end, top), (bars.end, bottom), (bars.start, bottom)]
+    colours = np.where(bars.is_copy, _COPY, _JOB)
+    # Outlines thin out as bars crowd, or they would hide them.
+    outline = min(0.8, 25 / np.bincount(bars.lane).max(initial=1))
+    shapes: Any = np.transpose(corners, (2, 0, 1))
+    ax.add_collection(PolyCollection(shapes, facecolors=colours, edgecolors="w", lw=outline))
+    if (instant := bars.start == bars.end).any():
+        marks = np.where(bars.is_copy, _COPY, _INK)[instant]
+        ax.vlines(bars.start[instant], top[instant], bottom[instant], list(marks), lw=1)
+
+
+def utilisation(lane: Ints, start: Floats, end: Floats, lanes: int, bins: int) -> Floats:
+    """The busy share of each lane in each bin, for times that are measured in bins."""
+    width = bins + 2
+    change = np.zeros(lanes * width)
+    for time, sign in ((start, 1), (end, -1)):
+        whole = time.astype(np.int64)
+        cell, part = lane * width + whole, time - whole
+        change += sign * np.bincount(cell, 1 - part, len(change))
+        change += sign * np.bincount(cell + 1, part, len(change))
+    return change.reshape(lanes, width).cumsum(axis=1)[:, :bins]
+
+
+def _draw_utilisation(ax: Axes, bars: _Bars, machines: int, left: float, right: float) -> None:
+    lanes = min(machines, _MOST_LANES)
+    lane = bars.lane * lanes // machines
+    sharing = np.bincount(np.arange(machines) * lanes // machines)
+    start, end = ((time - left) / (right - left) * _TIME_BINS for time in (bars.start, bars.end))
+    image = np.ones((lanes, _TIME_BINS, 3))
+    for chosen, colour in ((~bars.is_copy, _JOB), (bars.is_copy, _COPY)):
+        busy = utilisation(lane[chosen], start[chosen], end[chosen], lanes, _TIME_BINS)
+        image -= (busy / sharing[:, None])[:, :, None] * (1 - np.array(to_rgb(colour)))
+    extent = (left, right, machines - 0.5, -0.5)
+    ax.imshow(image.clip(0, 1), aspect="auto", interpolation="nearest", extent=extent)
+    if machines <= _MOST_IDLE_LANES:
+        ax.hlines(np.arange(machines - 1) + 0.5, left, right, "white", lw=min(1.5, 32 / machines))
+
+
+def _draw_transfers(ax: Axes, plan: Schedule, rows: Timeline, lane: Ints, seen: Flags) -> list[Any]:
+    """An arrow from each result's sending to its first use. Returns entries for the key."""
+    sender, receiver, _ = find_transfers(plan.dag._graph, rows)
+    shown = np.flatnonzero(seen[receiver])
+    if not 0 < len(shown) <= _MOST_ARROWS:
+        return []
+    style: dict[str, Any] = {"color": _INK, "lw": 0.8, "alpha": 0.8 if len(shown) < 30 else 0.45}
+    for source, target in zip(sender[shown], receiver[shown], strict=True):
+        edge = np.sign(lane[target] - lane[source]) * _BAR_HEIGHT / 2
+        tail, tip = (
+            (rows.end[source], lane[source] + edge),
+            (rows.start[target], lane[target] - edge),
+        )
+        head: dict[str, Any] = {"arrowstyle": "-|>", "mutation_scale": 8}
+        ax.add_artist(FancyArrowPatch(tail, tip, shrinkA=0, shrinkB=0, **head, **style))
+    return [Line2D([], [], marker=">", markersize=4, label="transfer", **style)]
+
+
+def _draw_names(ax: Axes, plan: Schedule, bars: _Bars) -> None:
+    """Each name lies or stands in its bar, whichever shows more of it."""
+    assert ax.figure is not None
+    to_points = 72 / ax.figure.dpi
+    unit = np.abs(np.subtract(*ax.transData.transform([(1, 1), (0, 0)]))) * to_points
+    height = unit[1] * _BAR_HEIGHT
+    for job, lane, start, end, _ in zip(*bars, strict=True):
+        name, width = printable(str(plan.dag._label(job))), (end - start) * unit[0]
+        stands = len(name) * _LETTER_POINTS > width and height > width
+        along, across = (height, width) if stands else (width, height)
+        room = int(along / _LETTER_POINTS)
+        if across < 0.8 * _FONT_POINTS or room < min(len(name), 4):
+            continue
+        if len(name) > room:  # names tend to differ at their ends
+            name = name[: (room - 1) // 2] + "…" + name[-(room // 2) :]
+        style = {"ha": "center", "va": "center", "color": _INK, "size": _FONT_POINTS, **LITERAL}
+        ax.text((start + end) / 2, lane, name, rotation=90 * stands, clip_on=True, **style)

@@ -1,0 +1,63 @@
+"""What a notebook shows for a graph or a schedule."""
+
+from collections.abc import Iterable, Mapping
+from html import escape
+
+from commsched._analysis.shape import describe
+from commsched._cli.terminal import figure, printable
+from commsched._model.dag import Dag
+from commsched._model.schedule import Schedule
+from commsched._runtime.arrays import plain
+
+_ROWS, _PARENTS, _LETTERS = 5, 4, 60
+# Notebooks typeset what stands between dollar signs, unless it is in one of these classes.
+_NO_MATH = "tex2jax_ignore mathjax_ignore"
+
+
+def _name(value: object) -> str:
+    text = str(value)
+    text = printable(text if len(text) <= _LETTERS else text[: _LETTERS - 1] + "…")
+    return f"<code>{escape(text)}</code>"
+
+
+def _table(header: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
+    head = "".join(f"<th>{name}</th>" for name in header)
+    body = "".join(f"<tr><td>{'</td><td>'.join(row)}</td></tr>" for row in rows)
+    return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+
+
+def _page(title: str, facts: Mapping[str, str], sample: str, total: int, of: str) -> str:
+    more = f"<small>the first {_ROWS} of {total:,} {of}</small>" if total > _ROWS else ""
+    figures = _table(facts, [facts.values()])
+    return f'<div class="{_NO_MATH}"><b>{title}</b>{figures}{sample if total else ""}{more}</div>'
+
+
+def dag_html(dag: Dag) -> str:
+    graph, rows = dag._graph, []
+    for job in range(min(dag.n_jobs, _ROWS)) if dag._rank is None else dag._rank[:_ROWS]:
+        parents = graph.parents[graph.parent_start[job] : graph.parent_start[job + 1]]
+        names = ", ".join(_name(dag._label(parent)) for parent in parents[:_PARENTS])
+        if len(parents) > _PARENTS:
+            names += f" and {len(parents) - _PARENTS:,} more"
+        rows.append([_name(dag._label(job)), figure(plain(graph.duration[job], dag._whole)), names])
+    facts = {name.replace("_", " "): figure(value) for name, value in describe(dag).items()}
+    return _page("Dag", facts, _table(("job", "duration", "parents"), rows), dag.n_jobs, "jobs")
+
+
+def schedule_html(plan: Schedule) -> str:
+    facts = {
+        "makespan": figure(plan.makespan),
+        "lower bound": figure(plan.lower_bound),
+        "gap": f"{plan.gap:.2%}",
+        "speed-up": f"{plan.speedup:.2f}",
+        "duplicated work": figure(plan.duplicated_work),
+        "machines": figure(plan.machines),
+        "delay": figure(plan.delay),
+        "method": _name(plan.method),
+    }
+    first = plan._rows(slice(_ROWS))
+    rows = [
+        [_name(row["job"]), str(row["machine"]), figure(row["start"]), figure(row["end"])]
+        for row in first.to_pylist()
+    ]
+    return _page("Schedule", facts, _table(first.column_names, rows), len(plan._job), "rows")
