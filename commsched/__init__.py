@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from commsched._model.dag import Dag
     from commsched._model.schedule import Schedule
     from commsched._solve.api import schedule
+    from commsched._solve.compare import compare
+    from commsched._views.comparison import plot_comparison
 
 __version__ = "0.1.0"
 
@@ -21,7 +23,9 @@ __all__ = [
     "Dag",
     "InfeasibleSchedule",
     "Schedule",
+    "compare",
     "generate",
+    "plot_comparison",
     "read",
     "read_schedule",
     "schedule",
@@ -32,6 +36,8 @@ __all__ = [
 _HOMES = {
     "Dag": "_model.dag",
     "Schedule": "_model.schedule",
+    "compare": "_solve.compare",
+    "plot_comparison": "_views.comparison",
     "read": "_formats.graphs",
     "read_schedule": "_formats.schedules",
     "schedule": "_solve.api",

@@ -1,0 +1,100 @@
+"""The chart of a table from `compare`."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import pyarrow as pa
+
+from commsched._cli.terminal import figure as number_text
+from commsched._cli.terminal import printable
+from commsched._errors import CommschedError
+from commsched._views.canvas import LITERAL, new_figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_COLUMNS = ("machines", "delay", "method", "makespan", "lower_bound", "speedup")
+_PANELS_ACROSS = 3
+_MARKERS = "osD^v<>PX"
+_LIMIT = "limit from the lower bound"
+
+
+def plot_comparison(table: Any, figure: Figure | None = None) -> Figure:
+    """Draw the speed-up of each method, and the most that the lower bound allows (extra ``plot``).
+
+    There is one panel for each delay, with the machines along it. With one number of machines,
+    the delay runs along a single panel, and with one setting each method gets a bar.
+
+    Parameters
+    ----------
+    table : table
+        From `compare`, as Arrow or as a DataFrame.
+    figure : matplotlib.figure.Figure, optional
+        An empty figure to draw on. By default, a new one.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    table = pa.table(table) if hasattr(table, "__arrow_c_stream__") else pa.table({})
+    if not len(table) or not set(_COLUMNS) <= set(table.column_names):
+        raise CommschedError(f"expected rows from compare, with the columns {', '.join(_COLUMNS)}")
+    rows = table.select(_COLUMNS).to_pylist()
+    for row in rows:
+        bound = row["lower_bound"]
+        row[_LIMIT] = row["speedup"] * (row["makespan"] / bound if bound else 1)
+    several = [name for name in ("machines", "delay") if len({row[name] for row in rows}) > 1]
+    along, by = ("delay", "machines") if several == ["delay"] else ("machines", "delay")
+    panels = sorted({row[by] for row in rows})
+    across, down = min(len(panels), _PANELS_ACROSS), math.ceil(len(panels) / _PANELS_ACROSS)
+    if figure is None:
+        figure = new_figure()
+    figure.set_size_inches(3.6 + 3.4 * across, 3.6 * down)
+    methods = list(dict.fromkeys(row["method"] for row in rows))
+    for place, value in enumerate(panels):
+        ax = figure.add_subplot(down, across, place + 1, sharey=figure.axes[0] if place else None)
+        chosen = sorted((row for row in rows if row[by] == value), key=lambda row: row[along])
+        if several:
+            ax.set_title(f"{by}: {number_text(value)}")
+            key = _draw_lines(ax, chosen, along, methods)
+        else:
+            ax.set_title(f"machines: {rows[0]['machines']:,}, delay: {number_text(value)}")
+            key = _draw_bars(ax, chosen)
+        ax.spines[["top", "right"]].set_visible(False)
+    if several:
+        figure.axes[0].set_ylim(0, 1.05 * max(row[_LIMIT] for row in rows))
+    for text in figure.legend(handles=key, loc="outside right center", frameon=False).get_texts():
+        text.set(**LITERAL)
+    return figure
+
+
+def _draw_lines(ax: Any, rows: list[dict[str, Any]], along: str, methods: list[str]) -> list[Any]:
+    key = []
+    for index, method in enumerate(methods):
+        own = [row for row in rows if row["method"] == method]
+        style = {"marker": _MARKERS[index % len(_MARKERS)], "markerfacecolor": "none"}
+        points = [row[along] for row in own], [row["speedup"] for row in own]
+        key += ax.plot(*points, label=printable(str(method)), **style)
+    limit = {row[along]: row[_LIMIT] for row in rows}
+    key += ax.plot(list(limit), list(limit.values()), "k--", lw=1, label=_LIMIT)
+    least = min((value for value in limit if value), default=1)
+    if max(limit) >= 8 * least:
+        ax.set_xscale(
+            **({"value": "symlog", "linthresh": least} if 0 in limit else {"value": "log"})
+        )
+        ax.minorticks_off()
+    ticks = list(limit)[:: math.ceil(len(limit) / 8)]
+    ax.set_xticks(ticks, [number_text(value) for value in ticks])
+    ax.set(xlabel=along, ylabel="speed-up over one machine")
+    ax.grid(axis="y", alpha=0.3)
+    return key
+
+
+def _draw_bars(ax: Any, rows: list[dict[str, Any]]) -> list[Any]:
+    ax.barh(range(len(rows)), [row["speedup"] for row in rows], color="#7fb2dd")
+    ax.set_yticks(range(len(rows)), [printable(str(row["method"])) for row in rows], **LITERAL)
+    ax.invert_yaxis()
+    ax.set_xlabel("speed-up over one machine")
+    return [ax.axvline(rows[0][_LIMIT], color="k", linestyle="--", lw=1, label=_LIMIT)]
