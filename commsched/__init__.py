@@ -7,6 +7,7 @@ from commsched._errors import CommschedError, InfeasibleSchedule
 
 if TYPE_CHECKING:
     from commsched import generate
+    from commsched._analysis.sketches.estimate import estimate_ancestors
     from commsched._analysis.validate import validate
     from commsched._formats.graphs import read
     from commsched._formats.schedules import read_schedule
@@ -24,6 +25,7 @@ __all__ = [
     "InfeasibleSchedule",
     "Schedule",
     "compare",
+    "estimate_ancestors",
     "generate",
     "plot_comparison",
     "read",
@@ -38,6 +40,7 @@ _HOMES = {
     "Schedule": "_model.schedule",
     "compare": "_solve.compare",
     "plot_comparison": "_views.comparison",
+    "estimate_ancestors": "_analysis.sketches.estimate",
     "read": "_formats.graphs",
     "read_schedule": "_formats.schedules",
     "schedule": "_solve.api",

@@ -21,4 +21,8 @@ METHODS = {
     "auto": Method("_schedulers.listing:list_schedule"),
     "fast": Method("_schedulers.listing:list_schedule"),
     "list": Method("_schedulers.listing:list_schedule"),
+    "near-linear": Method(
+        "_schedulers.phased.methods:near_linear", ("gamma", "sketch", "compact"), True
+    ),
+    "lepere-rapine": Method("_schedulers.phased.methods:lepere_rapine", ("gamma", "compact"), True),
 }

@@ -1,0 +1,1 @@
+"""Mergeable sketches of ancestor sets, and their passage down a graph."""

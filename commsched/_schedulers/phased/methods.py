@@ -1,0 +1,173 @@
+"""The methods `near-linear` and `lepere-rapine`."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from commsched._analysis.sketches.estimate import between, repeats, sketch_class
+from commsched._analysis.sketches.measure import Counter, new_search
+from commsched._analysis.sketches.subgraph import Subgraph, new_subgraph
+from commsched._errors import CommschedError
+from commsched._model.checks import MAX_ROWS
+from commsched._model.problem import Placement, Problem
+from commsched._runtime.arrays import Floats, Ints, ints
+from commsched._runtime.chance import new_random
+from commsched._runtime.control import Run, stopped
+from commsched._runtime.jit import kernel
+from commsched._schedulers import retime
+from commsched._schedulers.phased.batches import fill_buckets, measure_rest, prune, sample_buckets
+from commsched._schedulers.phased.packing import close_batch
+from commsched._schedulers.phased.phases import next_phase
+from commsched._schedulers.phased.state import (
+    Batch,
+    Frontier,
+    Machines,
+    Rows,
+    Rules,
+    new_batch,
+    new_frontier,
+    new_machines,
+)
+
+EPSILON = 1 / 3
+_MOST_GAMMA = 0.2  # the bound on the number of batches needs under 1/4
+_REPEATS_PER_LOG = 0.2
+_PATIENCE_PER_LOG = 1.0
+_LEAST_LIVE_ROWS, _JOBS_PER_LIVE_ROW = 2**16, 16
+_STATS = ("phases", "batches", "samples", "prune_rounds")
+
+
+def near_linear(
+    problem: Problem,
+    run: Run,
+    seed: int,
+    *,
+    gamma: float | None = None,
+    sketch: str | None = None,
+    compact: bool = True,
+    cutoff: float = 4 / 3,
+) -> Placement:
+    """Liu, Purohit, Svitkina, Vee and Wang, arXiv:2108.02770. `cutoff` is in delays."""
+    n_jobs, kind = len(problem.duration), sketch_class(sketch)
+    rules = new_rules(problem, gamma, cutoff)
+    live = min(n_jobs, max(_LEAST_LIVE_ROWS, n_jobs // _JOBS_PER_LIVE_ROW))
+    scale = 4 * min(rules.limit, problem.work) or 1.0
+    counter = kind.new(live, repeats(n_jobs, _REPEATS_PER_LOG), kind.width(EPSILON), scale, seed)
+    return phased(problem, run, seed, rules, [counter], live, compact)
+
+
+def lepere_rapine(
+    problem: Problem,
+    run: Run,
+    seed: int,
+    *,
+    gamma: float | None = None,
+    sketch: str | None = None,
+    compact: bool = True,
+    cutoff: float = 4 / 3,
+) -> Placement:
+    """The paper's Algorithm 1: counts are exact, and every job is tested, by its jobs alone."""
+    if sketch is not None:
+        raise CommschedError("method 'lepere-rapine' counts exactly, and takes no sketch")
+    n_jobs = len(problem.duration)
+    rules = new_rules(problem, gamma, cutoff)._replace(patience=n_jobs, test_edges=False)
+    return phased(problem, run, seed, rules, [new_search(n_jobs)], 0, compact)
+
+
+def default_gamma(delay_in_jobs: float) -> float:
+    return min(_MOST_GAMMA, math.log(max(delay_in_jobs, 2)) ** -0.5)
+
+
+def new_rules(problem: Problem, gamma: float | None, cutoff: float) -> Rules:
+    n_jobs = len(problem.duration)
+    delay = problem.latency + (float(problem.transfer.mean()) if len(problem.transfer) else 0.0)
+    if gamma is None:
+        gamma = default_gamma(min(delay / problem.work, 1.0) * n_jobs if problem.work else 0.0)
+    patience = math.ceil(_PATIENCE_PER_LOG * math.log(n_jobs + 2))
+    return Rules(between("gamma", gamma, 0, 0.5), delay, cutoff * delay, patience, True)
+
+
+@kernel
+def _schedule(
+    problem: Problem,
+    rules: Rules,
+    frontier: Frontier,
+    counter: Counter,
+    part: Subgraph,
+    batch: Batch,
+    machines: Machines,
+    rows: Rows,
+    tallies: NDArray[Any],
+    watch: Ints,
+) -> bool:
+    """Returns False if it was stopped, or the rows did not fit."""
+    tally = tallies[0]
+    while tally.frontier:
+        next_phase(problem, rules.limit, frontier, counter, part, batch, tally, watch)
+        while tally.left:
+            buckets = fill_buckets(part, batch, tally)
+            while True:
+                sample_buckets(rules, part, batch, buckets, machines, rows, tally, watch)
+                measure_rest(counter, part, batch, tally, watch)
+                if stopped(watch, tally.done) or tally.rows + tally.copies >= len(rows.job):
+                    return False
+                if not prune(rules.gamma, part, batch, buckets, tally):
+                    break
+            close_batch(part, batch, machines, frontier.place, rows, tally)
+    return True
+
+
+def _find_rows(
+    problem: Problem, run: Run, seed: int, rules: Rules, counter: Counter, live: int
+) -> tuple[Rows, dict[str, int]]:
+    n_jobs = len(problem.duration)
+    room = 6 * n_jobs + 1  # enough for unit jobs at the default gamma
+    while True:
+        room = min(room, MAX_ROWS)
+        frontier, tally = new_frontier(problem)
+        part = new_subgraph(n_jobs, len(problem.parents), live)
+        batch = new_batch(n_jobs, new_random(seed))
+        machines = new_machines(problem.machines, room)
+        rows = Rows(np.empty(room, np.int32), np.empty(room, np.int32), ints(n_jobs))
+        with run.step("phases", n_jobs) as watch:
+            state = frontier, counter, part, batch, machines, rows, tally
+            if _schedule(problem, rules, *state, watch):
+                break
+        if room == MAX_ROWS:
+            raise CommschedError(f"the copies are past the limit of {MAX_ROWS:,}: raise gamma")
+        room *= 4
+    size, stats = tally["rows"][0], {name: int(tally[name][0]) for name in _STATS}
+    return Rows(rows.job[:size], rows.machine[:size], rows.batch_end[: stats["batches"]]), stats
+
+
+@kernel
+def _time_with_barriers(problem: Problem, rows: Rows, free: Floats, start: Floats) -> float:
+    first, opening, makespan = 0, 0.0, 0.0
+    for last in rows.batch_end:
+        for row in range(first, last):
+            start[row] = max(free[rows.machine[row]], opening)
+            free[rows.machine[row]] = start[row] + problem.duration[rows.job[row]]
+            makespan = max(makespan, free[rows.machine[row]])
+        first, opening = last, makespan + problem.max_delay
+    return makespan
+
+
+def phased(
+    problem: Problem,
+    run: Run,
+    seed: int,
+    rules: Rules,
+    counter: list[Counter],
+    live: int,
+    compact: bool,
+) -> Placement:
+    if not isinstance(compact, bool | np.bool_):
+        raise CommschedError(f"compact must be True or False, not {compact!r}")
+    rows, stats = _find_rows(problem, run, seed, rules, counter.pop(), live)
+    placement = Placement(rows.job, rows.machine, np.empty(len(rows.job)), 0.0, stats)
+    if compact:
+        return retime.compact(problem, placement, run)
+    makespan = _time_with_barriers(problem, rows, np.zeros(problem.machines), placement.start)
+    return placement._replace(makespan=makespan)
