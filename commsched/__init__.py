@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from commsched._errors import CommschedError, InfeasibleSchedule
+from commsched._errors import CommschedError, CommschedWarning, InfeasibleSchedule
 
 if TYPE_CHECKING:
     from commsched import generate
@@ -21,6 +21,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "CommschedError",
+    "CommschedWarning",
     "Dag",
     "InfeasibleSchedule",
     "Schedule",

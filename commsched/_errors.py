@@ -9,6 +9,10 @@ class InfeasibleSchedule(CommschedError):
     """A schedule that breaks a rule of the model."""
 
 
+class CommschedWarning(UserWarning):
+    """Input that was read, but with something left out or assumed."""
+
+
 class RowError(CommschedError):
     """A fault in one row of a column. A file reader can turn the row into a line number."""
 

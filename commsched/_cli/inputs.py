@@ -4,8 +4,15 @@ from __future__ import annotations
 
 import argparse
 import os
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 
 import commsched as cs
+from commsched._cli.terminal import printable
+from commsched._formats.suffixes import GRAPH_FORMATS, output_format
 
 
 def number(text: str) -> int | float:
@@ -16,18 +23,81 @@ def number(text: str) -> int | float:
         return float(text)
 
 
+def _column(text: str) -> tuple[str, str | None]:
+    role, equals, name = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"expected ROLE=NAME, such as source=from, not {text!r}")
+    return role, name or None
+
+
 def add_graph_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("graph", metavar="GRAPH", help="the graph's file")
+    parser.add_argument("graph", metavar="GRAPH", help="the graph's file, or a folder of Parquet")
+    add = parser.add_argument_group("reading the graph").add_argument
+    add("--jobs", metavar="TABLE", help="a file that lists all jobs, and their durations")
+    add(
+        "--format",
+        choices=GRAPH_FORMATS,
+        metavar="FORMAT",
+        help=f"{', '.join(GRAPH_FORMATS)} (default: by name and content)",
+    )
+    add("--bandwidth", type=number, help="data size per unit of time: turns sizes into delays")
+    add(
+        "--column",
+        type=_column,
+        action="append",
+        default=[],
+        metavar="ROLE=NAME",
+        help="the column or attribute for source, target, delay, size, job, parents, duration, "
+        "delays or sizes; may be repeated; ROLE= leaves one out",
+    )
+    add("--no-header", dest="header", action="store_false", help="the first row is data")
+    add("--encoding", help="of text files (default: UTF-8, or by byte-order mark)")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
+
+
+@contextmanager
+def _notices_as_lines() -> Iterator[None]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", cs.CommschedWarning)
+        yield
+    for notice in caught:
+        print(f"commsched: note: {printable(str(notice.message))}", file=sys.stderr)
 
 
 def read_graph(arguments: argparse.Namespace) -> cs.Dag:
-    return cs.read(arguments.graph)
+    names = ("jobs", "format", "bandwidth", "header", "encoding", "decimal")
+    options = {name: getattr(arguments, name) for name in names}
+    with _notices_as_lines():
+        return cs.read(arguments.graph, columns=dict(arguments.column), **options)
 
 
-def check_output(arguments: argparse.Namespace, output: str | None) -> None:
-    """Refuse, before any work, an output that would overwrite an input."""
-    if output is not None and os.path.exists(output):
-        for name in ("graph", "jobs", "plan"):
-            given = getattr(arguments, name, None)
-            if isinstance(given, str) and os.path.exists(given) and os.path.samefile(given, output):
-                raise cs.CommschedError(f"the output {output} would overwrite the input {given}")
+def read_plan(arguments: argparse.Namespace, dag: cs.Dag) -> cs.Schedule:
+    """For a command with the graph's arguments, and `plan`, `machines` and `delay`."""
+    names = ("machines", "delay", "encoding", "decimal")
+    options = {name: getattr(arguments, name) for name in names}
+    with _notices_as_lines():
+        return cs.read_schedule(arguments.plan, dag, **options)
+
+
+def check_output(
+    arguments: argparse.Namespace, output: str | None, kind: str | None = None
+) -> None:
+    """Refuse, before any work, an output that would spoil an input or cannot be written.
+
+    With a `kind`, "graph" or "schedule", the suffix has to name one of its formats.
+    """
+    if output is None:
+        return
+    target = Path(os.path.realpath(output))
+    for name in ("graph", "jobs", "plan"):
+        given = getattr(arguments, name, None)
+        if not isinstance(given, str) or not os.path.exists(given):
+            continue
+        if target.exists() and target.samefile(given):
+            raise cs.CommschedError(f"the output {output} would overwrite the input {given}")
+        if target.is_relative_to(os.path.realpath(given)):
+            raise cs.CommschedError(f"the output {output} would become a part of the input {given}")
+    if not target.parent.is_dir():
+        raise cs.CommschedError(f"cannot write {output}: its folder does not exist")
+    if kind is not None:
+        output_format(output, kind)

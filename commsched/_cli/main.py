@@ -15,6 +15,7 @@ COMMANDS = (
     "schedule",
     "validate",
     "info",
+    "convert",
     "generate",
     "plot",
 )

@@ -1,31 +1,167 @@
-"""Reading and writing graphs."""
+"""`read`: a graph from a file or an object."""
 
-import os
-from typing import Any
+import codecs
+import warnings
+from collections.abc import Callable, Mapping
+from importlib import import_module
+from typing import Any, TypeVar
 
+import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
-from commsched._model.columns import to_numpy
+from commsched._errors import CommschedError, CommschedWarning
+from commsched._formats import dialect, layouts, objects
+from commsched._formats.files import File
+from commsched._formats.names import GRAPH_ROLES
+from commsched._formats.reading import Draft, Reading, faults_in
+from commsched._formats.suffixes import GRAPH_FORMATS, TABLE_FORMATS
+from commsched._formats.tables import as_sheet, name_of, open_input
+from commsched._model.checks import span
 from commsched._model.dag import Dag
-from commsched._runtime.atomic import atomic_write
+from commsched._runtime.control import Run, supervise
+
+T = TypeVar("T")
+
+# Each is `function(text, reading) -> Draft`, in a module here.
+_READERS = {
+    "dot": "dot:read_dot",
+    "json": "workflows:read_workflow",
+    "wfformat": "workflows:read_workflow",
+    "saga": "workflows:read_workflow",
+    "hyperdag": "hyperdag:read_hyperdag",
+    "mtx": "matrices:read_matrix_market",
+    "stg": "stg:read_stg",
+}
 
 
-def read(source: Any) -> Dag:
-    """Read a graph in the jobs layout from a Parquet file or an Arrow table."""
-    is_path = isinstance(source, str | os.PathLike)
-    table = pq.ParquetFile(source).read() if is_path else pa.table(source)
-    names = table.column_names
-    return Dag._from_lists(
-        table["job"],
-        to_numpy(pc.list_value_length(table["parents"])),
-        pc.list_flatten(table["parents"]),
-        table["duration"] if "duration" in names else None,
-        pc.list_flatten(table["delays"]) if "delays" in names else None,
+def read(
+    source: Any,
+    jobs: Any = None,
+    *,
+    format: str | None = None,
+    columns: Mapping[str, str | None] | None = None,
+    bandwidth: float | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    header: bool = True,
+) -> Dag:
+    """Read a graph from a file, a table or another library's object.
+
+    Parameters
+    ----------
+    source : path, table, NetworkX graph, SciPy sparse matrix or mapping
+        A table (Arrow, pandas, Polars, DuckDB) has the columns ``source`` and ``target``, or
+        ``job`` and ``parents``. A mapping leads from each job to its parents.
+    jobs : path, table or mapping, optional
+        All jobs, isolated ones included: ``job`` and optionally ``duration``.
+    format : str, optional
+        ``parquet``, ``arrow``, ``csv``, ``tsv``, ``edgelist``, ``dot``, ``wfformat``, ``saga``,
+        ``hyperdag``, ``mtx`` or ``stg``. By default, found from the file's name and content.
+        For a sparse matrix, ``mtx`` (a triangular solve) or ``adjacency``.
+    columns : mapping, optional
+        From a role to the name of its column or attribute, or to None to leave it out. The roles
+        are ``source``, ``target``, ``delay``, ``size``, ``job``, ``parents``, ``duration``,
+        ``delays`` and ``sizes``.
+    bandwidth : float, optional
+        Data size per unit of time. Each edge's size over this is added to its delay.
+    encoding : str, optional
+        Of text without a byte-order mark. By default, UTF-8.
+    decimal : {".", ","}, optional
+        The decimal mark in a table of text, where the numbers do not show it.
+    header : bool
+        False says that a table of text has no header. Its columns are then "1", "2" and so on.
+
+    Returns
+    -------
+    Dag
+
+    Raises
+    ------
+    CommschedError
+        Naming the file, the line or row, and the cause.
+
+    Warns
+    -----
+    CommschedWarning
+        Once, if the input holds something that the graph leaves out.
+    """
+    known = ("mtx", "adjacency") if objects.is_sparse(source) else GRAPH_FORMATS
+    if format is not None and format not in known:
+        raise CommschedError(f"unknown format {format!r}: choose from {', '.join(known)}")
+    if bandwidth is not None and span("bandwidth", bandwidth) == 0:
+        raise CommschedError("bandwidth must be above 0")
+
+    def build(reading: Reading) -> Dag:
+        with faults_in(name_of(source)):
+            ids, tails, heads, duration, delay = _draft(source, jobs, reading)
+            ids.validate(full=True)  # Parquet does not check that text is UTF-8
+            pa.default_memory_pool().release_unused()
+            if bandwidth is not None and not reading.found_sizes:
+                reading.notices.append("the bandwidth has no effect, as no edge has a size")
+            return Dag._from_positions(
+                ids, tails, heads, duration, np.empty(0) if delay is None else delay
+            )
+
+    return supervised(
+        build,
+        name_of(source),
+        format=format,
+        columns=_checked_columns(columns),
+        bandwidth=None if bandwidth is None else float(bandwidth),
+        encoding=encoding,
+        decimal=decimal,
+        header=header,
     )
 
 
-def write_graph(dag: Dag, path: str | os.PathLike[str]) -> None:
-    with atomic_write(path) as file:
-        pq.write_table(dag.to_arrow(), file)
+def _checked_columns(columns: Any) -> dict[str, str | None]:
+    if columns is None:
+        return {}
+    if not isinstance(columns, Mapping):
+        raise CommschedError('columns must be a mapping, such as {"source": "from"}')
+    for role in columns:
+        if role not in GRAPH_ROLES:
+            raise CommschedError(f"{role!r} is no role of a column: use {', '.join(GRAPH_ROLES)}")
+    return {role: None if name is None else str(name) for role, name in columns.items()}
+
+
+def supervised(work: Callable[[Reading], T], name: str, **options: Any) -> T:
+    """Do a read so that Ctrl-C acts, no memory stays behind, and notices reach the caller."""
+    if options.get("decimal") not in (None, ".", ","):
+        raise CommschedError(f"decimal must be '.' or ',', not {options['decimal']!r}")
+    if (encoding := options.get("encoding")) is not None:
+        try:
+            "a".encode(encoding)
+        except (LookupError, TypeError, ValueError):
+            raise CommschedError(f"unknown encoding {encoding!r}") from None
+        options["encoding"] = codecs.lookup(encoding).name
+    notices: list[str] = []
+
+    def carry_out(run: Run) -> T:
+        try:
+            return work(Reading(run, notices=notices, **options))
+        finally:
+            pa.default_memory_pool().release_unused()  # the pool keeps memory for each thread
+
+    result = supervise(carry_out)
+    if notices:
+        message = "; ".join(dict.fromkeys(notices))
+        warnings.warn(f"{name}: {message}" if name else message, CommschedWarning, stacklevel=3)
+    return result
+
+
+def _draft(source: Any, jobs: Any, reading: Reading) -> Draft:
+    if isinstance(jobs, Mapping):
+        jobs = objects.durations_table(jobs)
+    if jobs is not None:
+        jobs = as_sheet(open_input(jobs, reading, "jobs"), dialect.JOBS, reading)
+    if (draft := objects.read_object(source, reading)) is not None:
+        return layouts.with_jobs(draft, jobs)
+    found = open_input(source, reading)
+    if isinstance(found, File):
+        reading.format = reading.format or found.format()
+        if reading.format not in TABLE_FORMATS:
+            module, function = _READERS[reading.format].split(":")
+            reader = getattr(import_module(f"commsched._formats.{module}"), function)
+            return layouts.with_jobs(reader(found.text, reading), jobs)
+    return layouts.read_table(as_sheet(found, dialect.GRAPH, reading, reading.format), jobs)

@@ -1,26 +1,176 @@
 """Reading and writing schedules."""
 
+import hashlib
 import os
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 
-from commsched._model.dag import Dag
+from commsched._errors import CommschedError, InfeasibleSchedule
+from commsched._formats import cells, dialect, documents, names, stamps, values
+from commsched._formats.files import File
+from commsched._formats.graphs import supervised
+from commsched._formats.reading import Reading, faults_in
+from commsched._formats.sheets import Sheet
+from commsched._formats.tables import as_sheet, name_of, open_input
+from commsched._formats.writing import write_slices
+from commsched._model import columns
+from commsched._model.checks import MAX_ROWS, span, whole_number
+from commsched._model.dag import Dag, require_dag
 from commsched._model.rows import schedule_from_table
 from commsched._model.schedule import Schedule
-from commsched._runtime.atomic import atomic_write
+
+_COLUMNS = ("job", "machine", "start", "end")
+_HASHED_AT_ONCE = 2**22
 
 
 def read_schedule(
-    source: Any, dag: Dag, *, machines: int | None = None, delay: float | None = None
+    source: Any,
+    dag: Dag,
+    machines: int | None = None,
+    delay: float | None = None,
+    *,
+    encoding: str | None = None,
+    decimal: str | None = None,
 ) -> Schedule:
-    """Read a schedule of `dag` from a Parquet file or an Arrow table."""
-    is_path = isinstance(source, str | os.PathLike)
-    table = pq.ParquetFile(source).read() if is_path else pa.table(source)
-    return schedule_from_table(dag, table, machines, delay)
+    """Read a schedule of `dag`, from any tool. `validate` checks that it is feasible.
+
+    Parameters
+    ----------
+    source : path or table
+        Parquet, Arrow, CSV or JSON, with the columns ``job``, ``machine`` (from 0), ``start``,
+        and optionally ``end``.
+    dag : Dag
+    machines, delay : optional
+        By default, those that the file records. CSV and other tools' tables record none.
+    encoding, decimal : str, optional
+        As for `read`.
+
+    Returns
+    -------
+    Schedule
+        It keeps a recorded lower bound and stats only if the graph, the rows, `machines` and
+        `delay` are those that were written.
+    """
+    require_dag(dag)
+    machines = None if machines is None else whole_number("machines", machines, 1)
+    delay = None if delay is None else span("delay", delay)
+
+    def build(reading: Reading) -> Schedule:
+        sheet = _open(source, reading)
+        with sheet.faults():
+            return _from_sheet(sheet, dag, machines, delay)
+
+    return supervised(build, name_of(source), encoding=encoding, decimal=decimal)
+
+
+def _open(source: Any, reading: Reading) -> Sheet:
+    found = open_input(source, reading)
+    with faults_in(found.name):
+        if isinstance(found, File) and found.format() == "json":
+            return _json_sheet(found, reading)
+    return as_sheet(found, dialect.SCHEDULE, reading)
+
+
+def _json_sheet(file: File, reading: Reading) -> Sheet:
+    """An object with `rows`, or just a list of rows."""
+    document = documents.parse(file.text)
+    stamp = document if isinstance(document, dict) else {"rows": document}
+    stamps.check_version(stamp)
+    rows = documents.objects(stamp, "rows")
+    keys = list(rows[0]) if rows else list(_COLUMNS)
+    keys = [key for role in _COLUMNS for key in names.candidates(role, keys, {})] or keys
+    arrays = [columns.as_column(key, [row.get(key) for row in rows]) for key in keys]
+    sheet = Sheet(file.name, pa.Table.from_arrays(arrays, keys), reading)
+    sheet.stamp = {key: value for key, value in stamp.items() if key != "rows"}
+    return sheet
+
+
+def _ids_like(dag: Dag, sheet: Sheet, column: str) -> pa.ChunkedArray:
+    """The ids in the graph's own type: a detour through CSV may have changed either's."""
+    ids = values.read_ids(sheet, column)
+    if columns.is_text(dag._ids.type):
+        return ids.values if columns.is_text(ids.values.type) else ids.values.cast(pa.string())
+    found = values.of_one_type(ids._replace(untyped=True))[0].values
+    if columns.is_text(found.type):
+        row = int(cells.matches(found, r"^(0|-?[1-9]\d{0,17})(\.0+)?$").argmin())
+        raise InfeasibleSchedule(
+            f"the schedule is not for this graph: {sheet.place(column, row)}: "
+            f"unknown job {found[row].as_py()!r}"
+        )
+    return found
+
+
+def _numbers(sheet: Sheet, column: str) -> pa.ChunkedArray:
+    if columns.is_text(sheet.type(column)):
+        return values.parsed(sheet, column, values.read_text(sheet, column))
+    return sheet.whole(column, columns.as_column)
+
+
+def _from_sheet(sheet: Sheet, dag: Dag, machines: int | None, delay: float | None) -> Schedule:
+    stamp = sheet.stamp
+    found = {role: names.find(role, sheet.names, {}) for role in _COLUMNS}
+    if not all(found[role] for role in _COLUMNS[:3]):
+        raise CommschedError(
+            f"a schedule needs the columns job, machine and start; "
+            f"found {names.listing(sheet.names)}"
+        )
+    if sheet.n_rows > MAX_ROWS:
+        raise CommschedError(f"{sheet.n_rows:,} rows are past the limit of {MAX_ROWS:,}")
+    given = {"machines": machines, "delay": delay}
+    settings = {name: stamp.get(name) if value is None else value for name, value in given.items()}
+    if missing := [name for name, value in settings.items() if value is None]:
+        raise CommschedError(
+            f"the schedule does not record its {' and '.join(missing)}: give "
+            f"{' and '.join(f'--{name}' for name in missing)}, "
+            f"or {' and '.join(f'{name}=' for name in missing)} in Python"
+        )
+    table = {
+        role: _ids_like(dag, sheet, column) if role == "job" else _numbers(sheet, column)
+        for role, column in found.items()
+        if column is not None
+    }
+    plan = schedule_from_table(
+        dag,
+        pa.Table.from_arrays(list(table.values()), list(table)),
+        **settings,
+        method=str(stamp.get("method", "unknown")),
+        seed=whole_number("seed", stamp.get("seed", 0), 0),
+    )
+    bound, stats = stamp.get("lower_bound"), stamp.get("stats")
+    if isinstance(stats, dict) and stamp.get("digest") == _digest(plan, bound):
+        return replace(plan, _bound=bound, _stats=stats)
+    return plan
+
+
+def _digest(plan: Schedule, bound: Any) -> str:
+    """Ties a bound to all that it rests on, with the rows: it may hold only without copies."""
+    graph = plan.dag._graph
+    arrays = [graph.parent_start, graph.parents, graph.duration, graph.transfer]
+    arrays += [plan._job, plan._machine, plan._start]
+    digest = hashlib.sha256(repr((plan.machines, plan.delay, bound, *map(len, arrays))).encode())
+    for array in arrays:
+        for first in range(0, len(array), _HASHED_AT_ONCE):
+            digest.update(np.ascontiguousarray(array[first : first + _HASHED_AT_ONCE]).data)
+    return digest.hexdigest()
 
 
 def write_schedule(plan: Schedule, path: str | os.PathLike[str]) -> None:
-    with atomic_write(path) as file:
-        pq.write_table(plan.to_arrow(), file)
+    def slices() -> Iterator[pa.Table]:
+        for first in range(0, max(len(plan._job), 1), columns.PIECE_ROWS):
+            yield plan._rows(slice(first, first + columns.PIECE_ROWS))
+
+    known = plan._bound is not None or "lower_bound" in vars(plan)  # it is not computed for this
+    bound = plan.lower_bound if known else None
+    stamp = stamps.new_stamp(
+        "schedule",
+        **{name: getattr(plan, name) for name in ("machines", "delay", "method", "seed")},
+        makespan=plan.makespan,
+        lower_bound=bound,
+        stats=dict(plan._stats),
+        digest=_digest(plan, bound),
+    )
+    write_slices(path, slices, stamp, plan.dag._ids)

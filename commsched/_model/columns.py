@@ -3,16 +3,19 @@
 Conversions go through buffers where they can: PyArrow's own import pandas, which is slow to load.
 """
 
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from commsched._errors import CommschedError, RowError
 from commsched._model.checks import MAX_TIME
 from commsched._runtime.arrays import Flags, Floats
+
+# Long columns are worked on in pieces, which keeps temporary arrays small.
+PIECE_ROWS = 1 << 18
 
 
 def to_arrow(array: NDArray[Any]) -> pa.Array:
@@ -35,6 +38,31 @@ def to_numpy(column: pa.Array | pa.ChunkedArray) -> NDArray[Any]:
     return parts[0] if len(parts) == 1 else np.concatenate([np.empty(0, dtype), *parts])
 
 
+def to_flags(column: pa.Array | pa.ChunkedArray) -> Flags:
+    return to_numpy(column.cast(pa.uint8())).view(bool)
+
+
+def text_array(texts: Sequence[str]) -> pa.Array:
+    encoded = [text.encode() for text in texts]
+    start = np.zeros(len(encoded) + 1, np.int64)
+    np.cumsum(np.fromiter(map(len, encoded), np.int64, len(encoded)), out=start[1:])
+    buffers = [None, pa.py_buffer(start), pa.py_buffer(b"".join(encoded))]
+    return pa.Array.from_buffers(pa.large_string(), len(encoded), buffers)
+
+
+def pieces(column: pa.Array | pa.ChunkedArray) -> Iterator[pa.Array]:
+    for chunk in column.chunks if isinstance(column, pa.ChunkedArray) else [column]:
+        for first in range(0, len(chunk), PIECE_ROWS):
+            yield chunk.slice(first, PIECE_ROWS)
+
+
+def joined(parts: list[NDArray[Any]], dtype: type = np.int32) -> NDArray[Any]:
+    """`parts` end to end. The list is emptied, so that they are freed."""
+    whole = np.concatenate([np.empty(0, dtype), *parts])
+    parts.clear()
+    return whole
+
+
 def refuse_first(name: str, bad: Flags, values: NDArray[Any], problem: str) -> None:
     if bad.any():
         row = int(bad.argmax())
@@ -43,12 +71,18 @@ def refuse_first(name: str, bad: Flags, values: NDArray[Any], problem: str) -> N
 
 def refuse_nulls(name: str, column: pa.ChunkedArray) -> None:
     if column.null_count:
-        row = pc.index(column.is_null(), True).as_py()
+        row = int(to_flags(column.is_null()).argmax())
         raise RowError(name, row, "the value is missing (null)")
 
 
 def _from_objects(name: str, values: Any) -> pa.Array | pa.ChunkedArray:
     try:
+        if isinstance(values, list | tuple):
+            kinds = set(map(type, values))
+            if kinds == {str}:
+                return text_array(values)
+            if kinds in ({int}, {float}):
+                return to_arrow(np.array(values, np.int64 if int in kinds else np.float64))
         return pa.array(values)
     except (pa.ArrowException, OverflowError, TypeError, UnicodeError) as error:
         values = list(values)
@@ -72,6 +106,8 @@ def as_column(name: str, values: Any) -> pa.ChunkedArray:
         values = to_arrow(values)
     elif isinstance(values, str | bytes | dict) or not hasattr(values, "__iter__"):
         raise CommschedError(f"{name} must be a sequence, not {type(values).__name__}")
+    elif isinstance(values, pa.ChunkedArray):
+        pass
     elif hasattr(values, "__arrow_c_stream__") and not hasattr(values, "iloc"):
         values = pa.chunked_array(values)
     elif not isinstance(values, pa.Array):
@@ -141,7 +177,8 @@ def as_spans(name: str, values: Any, length: int, of: str) -> Floats:
 
 
 def all_whole(values: Floats) -> bool:
-    return bool(np.array_equal(values, np.floor(values)))
+    parts = (values[first : first + PIECE_ROWS] for first in range(0, len(values), PIECE_ROWS))
+    return all(np.array_equal(part, np.floor(part)) for part in parts)
 
 
 def times_column(times: Floats, whole: bool) -> pa.Array:

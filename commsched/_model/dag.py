@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from commsched._errors import CommschedError, RowError
+from commsched._errors import CommschedError
 from commsched._model import columns
 from commsched._model.checks import MAX_TIME, check_size
 from commsched._model.graph import Cycle, Graph, build_graph
-from commsched._model.ids import IdIndex, ids_in
+from commsched._model.ids import IdIndex, listed_once, number_ends
 from commsched._runtime.arrays import Floats, Ints, plain
 from commsched._runtime.control import supervise
 
@@ -64,9 +64,14 @@ class Dag:
             raise CommschedError("duration needs jobs, to say which job each value belongs to")
 
         def build(_: object) -> Dag:
-            index = IdIndex(ids_in(source, target)) if jobs is None else _index("jobs", jobs)
+            transfer = np.empty(0)
+            if delay is not None:
+                transfer = columns.as_spans("delay", delay, len(source), "edges")
+            if jobs is None:
+                return cls._from_positions(*number_ends([source], [target]), None, transfer)
+            index = listed_once("jobs", columns.as_ids("jobs", jobs))
             ends = index.find("source", source), index.find("target", target)
-            return cls._from_positions(index.ids, *ends, duration, _transfer("delay", delay, ends))
+            return cls._from_positions(index.ids, *ends, duration, transfer)
 
         return supervise(build)
 
@@ -87,25 +92,6 @@ class Dag:
         return dag_of(collections, optimize)
 
     @classmethod
-    def _from_lists(
-        cls, jobs: Any, counts: Ints, parents: Any, duration: Any = None, delays: Any = None
-    ) -> Dag:
-        """From the jobs layout: job i has the next `counts[i]` of the flat `parents`."""
-        check_size(len(counts), len(parents))
-
-        def build(_: object) -> Dag:
-            index = _index("job", jobs)
-            target = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
-            try:
-                ends = index.find("parents", columns.as_ids("parents", parents)), target
-                transfer = _transfer("delays", delays, ends)
-            except RowError as error:
-                raise RowError(error.column, int(target[error.row]), error.problem) from None
-            return cls._from_positions(index.ids, *ends, duration, transfer)
-
-        return supervise(build)
-
-    @classmethod
     def _from_positions(
         cls, ids: pa.Array, source: Ints, target: Ints, duration: Any, transfer: Floats
     ) -> Dag:
@@ -119,6 +105,8 @@ class Dag:
         dag._work = float(duration.sum())
         if dag._work >= MAX_TIME:
             raise CommschedError("the durations add up past the limit of 2**53: use a larger unit")
+        if not transfer.any():
+            transfer = np.empty(0)
         try:
             dag._graph, dag._rank = build_graph(source, target, duration, transfer)
         except Cycle as cycle:
@@ -151,23 +139,42 @@ class Dag:
 
         The columns are ``job``, ``parents``, ``duration``, and ``delays`` if edges have their own.
         """
-        graph = self._graph
-        start = columns.to_arrow(graph.parent_start)
-        table = {
-            "job": self._ids,
-            "parents": pa.ListArray.from_arrays(start, self._labels(graph.parents)),
-            "duration": columns.times_column(graph.duration, self._whole),
-        }
-        if len(graph.transfer):
-            delays = columns.times_column(graph.transfer, self._whole)
-            table["delays"] = pa.ListArray.from_arrays(start, delays)
-        return self._as_listed(pa.Table.from_arrays(list(table.values()), list(table)))
+        return self._rows(slice(None))
+
+    def to_networkx(self) -> Any:
+        """The graph as a ``networkx.DiGraph``.
+
+        Nodes have a ``duration``, and edges a ``delay`` if any edge has its own.
+        """
+        from commsched._formats.objects import to_networkx
+
+        return to_networkx(self)
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write the graph to one file, atomically, in the format that its suffix names."""
-        from commsched._formats.graphs import write_graph
+        from commsched._formats.writing import write_graph
 
         write_graph(self, path)
+
+    def _rows(self, rows: slice) -> pa.Table:
+        """Some rows of `to_arrow`."""
+        graph = self._graph
+        jobs = np.arange(*rows.indices(self.n_jobs)) if self._rank is None else self._rank[rows]
+        first = graph.parent_start[jobs]
+        counts = graph.parent_start[jobs + 1] - first
+        start = np.zeros(len(jobs) + 1, np.int32)
+        np.cumsum(counts, out=start[1:])
+        edges = np.repeat(first - start[:-1], counts) + np.arange(start[-1], dtype=np.int32)
+        offsets = columns.to_arrow(start)
+        table = {
+            "job": self._labels(jobs),
+            "parents": pa.ListArray.from_arrays(offsets, self._labels(graph.parents[edges])),
+            "duration": columns.times_column(graph.duration[jobs], self._whole),
+        }
+        if len(graph.transfer):
+            delays = columns.times_column(graph.transfer[edges], self._whole)
+            table["delays"] = pa.ListArray.from_arrays(offsets, delays)
+        return pa.Table.from_arrays(list(table.values()), list(table))
 
     def _labels(self, jobs: Ints) -> pa.Array:
         """The ids of jobs given by number."""
@@ -206,16 +213,6 @@ def require_dag(dag: object) -> Dag:
     if not isinstance(dag, Dag):
         raise CommschedError(f"dag must be a Dag, not {type(dag).__name__}: see commsched.read")
     return dag
-
-
-def _index(name: str, jobs: Any) -> IdIndex:
-    index = IdIndex(columns.as_ids(name, jobs))
-    index.refuse_repeats(name)
-    return index
-
-
-def _transfer(name: str, delay: Any, ends: tuple[Ints, Ints]) -> Floats:
-    return np.empty(0) if delay is None else columns.as_spans(name, delay, len(ends[0]), "edges")
 
 
 def _describe_cycle(ids: pa.Array, cycle: Ints) -> str:

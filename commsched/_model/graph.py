@@ -116,7 +116,8 @@ def _rank_depth_first(parents: Lists, rank: Ints, path: Ints, cursor: Ints) -> i
 
 def _topological_rank(n_jobs: int, source: Ints, target: Ints) -> Ints:
     rank, path = np.full(n_jobs, -1, np.int32), ints(n_jobs + 1)
-    parents = _grouped(n_jobs, target, source, np.empty(0))
+    # Sorted lists make the numbering, and so every schedule, independent of the edges' order.
+    parents = transposed(_grouped(n_jobs, source, target, np.empty(0)))
     if length := _rank_depth_first(parents, rank, path, ints(n_jobs + 1)):
         closed = path[:length]
         raise Cycle(closed[np.argmax(closed == closed[-1]) :][::-1])
@@ -133,7 +134,10 @@ def build_graph(
         source, target = rank[source], rank[target]
         listed, duration = duration, np.empty(n_jobs)
         duration[rank] = listed
-    parents = transposed(_grouped(n_jobs, source, target, transfer))
+    children = _grouped(n_jobs, source, target, transfer)
+    del source, target
+    parents = transposed(children)
+    del children
     n_edges = _merge_repeats(parents)
     children = transposed(Lists(parents.start, parents.items[:n_edges], np.empty(0)))
     arrays = (parents.start, parents.items[:n_edges], children.start, children.items, duration)

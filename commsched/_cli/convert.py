@@ -1,0 +1,32 @@
+"""Write a graph as Parquet, Arrow, CSV or DOT."""
+
+import argparse
+
+import commsched as cs
+from commsched._cli.inputs import add_graph_arguments, check_output, read_graph
+from commsched._cli.terminal import figure, progress_line, report
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_graph_arguments(parser)
+    add = parser.add_argument
+    # Not nargs="?", with which argparse refuses a flag between GRAPH and OUTPUT.
+    add(
+        "file", metavar="OUTPUT", help="the file to write; its suffix names the format"
+    ).required = False
+    add("-o", "--output", help="the same, as a flag")
+    add("--json", action="store_true", help="print one JSON object")
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    if (arguments.file is None) == (arguments.output is None):
+        raise cs.CommschedError("name one file to write: commsched convert GRAPH OUTPUT")
+    output = arguments.output if arguments.file is None else arguments.file
+    check_output(arguments, output, "graph")
+    with progress_line() as show:
+        dag = read_graph(arguments)
+        show("writing")
+        dag.write(output)
+    facts = {"jobs": dag.n_jobs, "edges": dag.n_edges, "total_work": dag.total_work}
+    lines = {name.replace("_", " "): figure(value) for name, value in facts.items()}
+    report(arguments.json, facts, {**lines, "written to": output})

@@ -1,0 +1,122 @@
+"""Which column, or attribute, plays which role."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+from commsched._errors import CommschedError
+from commsched._formats.reading import shown
+
+Chosen = Mapping[str, str | None]
+
+_SOURCES = "source src from parent predecessor upstream"
+_TARGETS = "target dst dest destination to child successor downstream"
+_SUFFIXES = ("", "id", "job", "task", "node", "nodeid")
+
+
+def _with_suffixes(words: str) -> str:
+    return " ".join(word + suffix for word in words.split() for suffix in _SUFFIXES)
+
+
+# For each role, groups of names. An earlier group wins; two names of one group are unclear.
+_USUAL = {
+    "source": [_with_suffixes(_SOURCES)],
+    "target": [_with_suffixes(_TARGETS)],
+    "delay": ["delay", "latency transfer weight cost"],
+    "size": ["size bytes sizeinbytes datasize commweight"],
+    "job": [
+        "job",
+        "id jobid taskid nodeid",
+        "task node vertex activity",
+        "name jobname taskname",
+    ],
+    "parents": [
+        "parents parentids predecessors preds dependencies deps dependson needs requires",
+        "parent parentid predecessor",
+    ],
+    "duration": ["duration", "cost runtime runtimeinseconds time weight work workweight"],
+    "delays": ["delays", "delay"],
+    "sizes": ["sizes"],
+    "machine": ["machine", "processor proc worker"],
+    "start": ["start", "starttime begin"],
+    "end": ["end", "endtime finish finishtime"],
+}
+_GROUPS = {role: [set(group.split()) for group in groups] for role, groups in _USUAL.items()}
+GRAPH_ROLES = ("source", "target", "delay", "size", "job", "parents", "duration", "delays", "sizes")
+
+_UNIT = re.compile(r"[(\[][^()\[\]]*[)\]]\s*$|[_ ](?:s|ms|us|sec|secs|seconds|minutes|hours)$")
+
+
+def _plain(name: str) -> str:
+    """'Run time (s)' is 'runtime'."""
+    return re.sub(r"[\s_-]", "", _UNIT.sub("", name.casefold()))
+
+
+def listing(names: Sequence[str]) -> str:
+    return ", ".join(map(shown, names[:30])) + (", ..." if len(names) > 30 else "") or "none"
+
+
+def is_usual(name: str) -> bool:
+    return any(_plain(name) in group for groups in _GROUPS.values() for group in groups)
+
+
+def candidates(role: str, names: Sequence[str], chosen: Chosen) -> list[str]:
+    if role in chosen:
+        wanted = chosen[role]
+        if wanted is None:
+            return []
+        exact = [name for name in names if name == wanted]
+        return exact or [name for name in names if name.casefold() == wanted.casefold()]
+    taken = {name.casefold() for name in chosen.values() if name}
+    free = [(name, _plain(name)) for name in names if name.casefold() not in taken]
+    for group in _GROUPS[role]:
+        if found := [name for name, plain in free if plain in group]:
+            return found
+    return []
+
+
+def has_roles(roles: Sequence[str], names: Sequence[str], chosen: Chosen) -> bool:
+    return all(candidates(role, names, chosen) for role in roles)
+
+
+def how_to_name(role: str) -> str:
+    return f"--column {role}=NAME, or columns= in Python"
+
+
+def find(role: str, names: Sequence[str], chosen: Chosen, noun: str = "column") -> str | None:
+    """The one name that plays `role`, if any does."""
+    found = candidates(role, names, chosen)
+    if len(found) > 1:
+        hint = f": choose with {how_to_name(role)}" if role in GRAPH_ROLES else ""
+        raise CommschedError(
+            f"the {role} could be any of {listing(found)} (the {noun}s are {listing(names)}){hint}"
+        )
+    if not found and chosen.get(role) is not None:
+        raise CommschedError(f"there is no {noun} {chosen[role]!r}; found {listing(names)}")
+    return found[0] if found else None
+
+
+def unused_numbers(role: str, unused: Sequence[str]) -> str:
+    """The notice for numbers that may be the `role` under a name that is not known."""
+    return (
+        f"no {role} was found, and the numbers in {listing(unused)} are left out "
+        f"(to use them: {how_to_name(role)})"
+    )
+
+
+def graph_layout(names: Sequence[str], chosen: Chosen) -> str:
+    """'edges' or 'jobs'."""
+    edges = has_roles(("source", "target"), names, chosen)
+    jobs = has_roles(("job", "parents"), names, chosen)
+    if edges and jobs:
+        if chosen.get("source") or chosen.get("target"):
+            return "edges"
+        if chosen.get("parents"):
+            return "jobs"
+        if candidates("parents", names, chosen) == candidates("source", names, chosen):
+            return "edges"  # id, parent, child
+    if edges != jobs:
+        return "edges" if edges else "jobs"
+    raise CommschedError(
+        f"a graph needs either the columns source and target, or job and parents; found "
+        f"{listing(names)}: name them with {how_to_name('ROLE')}"
+    )

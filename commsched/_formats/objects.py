@@ -1,0 +1,92 @@
+"""NetworkX graphs, SciPy matrices and mappings. No library is imported to recognise its objects."""
+
+import sys
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from commsched._errors import CommschedError, MissingExtra
+from commsched._formats import names
+from commsched._formats.matrices import read_sparse
+from commsched._formats.reading import Draft, Reading, shown
+from commsched._formats.records import Records, id_array
+from commsched._model.columns import as_column
+from commsched._model.dag import Dag
+
+
+def is_sparse(source: object) -> bool:
+    return "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(source)
+
+
+def read_object(source: Any, reading: Reading) -> Draft | None:
+    """None for a path or a table."""
+    if "networkx" in sys.modules and isinstance(source, sys.modules["networkx"].Graph):
+        return _from_networkx(source, reading)
+    if is_sparse(source):
+        return read_sparse(source, reading)
+    if isinstance(source, Mapping):
+        return _from_mapping(source, reading)
+    return None
+
+
+def _from_networkx(graph: Any, reading: Reading) -> Draft:
+    if not graph.is_directed():
+        raise CommschedError("the NetworkX graph is undirected: use a DiGraph")
+    nodes, edges = list(graph), list(graph.edges(data=True))
+    position = {node: at for at, node in enumerate(nodes)}
+    ids = id_array(nodes, reading)
+    of_jobs = Records(
+        [graph.nodes[node] for node in nodes],
+        lambda row, problem: CommschedError(f"job {shown(nodes[row])}: {problem}"),
+    )
+    of_edges = Records(
+        [edge[2] for edge in edges],
+        lambda row, problem: CommschedError(f"edge {shown(edges[row][:2])}: {problem}"),
+    )
+    source, target = (np.array([position[edge[end]] for edge in edges], np.int32) for end in (0, 1))
+    return Draft(ids, source, target, of_jobs.durations(ids, reading), of_edges.delays(reading))
+
+
+def _from_mapping(graph: Mapping[Any, Any], reading: Reading) -> Draft:
+    position = {job: at for at, job in enumerate(graph)}
+    source, counts = [], []
+    for job, parents in graph.items():
+        if isinstance(parents, str | bytes) or not isinstance(parents, Iterable):
+            raise CommschedError(f"job {shown(job)}: {shown(parents)} is not a list of parents")
+        # A set of text has another order in each process.
+        listed = sorted(parents, key=str) if isinstance(parents, set | frozenset) else list(parents)
+        if not all(isinstance(parent, Hashable) for parent in listed):
+            raise CommschedError(f"job {shown(job)}: {shown(listed)} is not a list of ids")
+        source += [position.setdefault(parent, len(position)) for parent in listed]
+        counts.append(len(listed))
+    if len(set(counts)) == 1 and counts[0] and len(graph) < 100:
+        keys = [key for key in graph if isinstance(key, str)]
+        if names.has_roles(("source", "target"), keys, reading.columns):
+            raise CommschedError(
+                "a mapping leads from jobs to parents, but this one looks like columns: "
+                "pass pyarrow.table(mapping)"
+            )
+    target = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
+    return Draft(id_array(list(position), reading), np.array(source, np.int32), target)
+
+
+def durations_table(durations: Mapping[Any, Any]) -> pa.Table:
+    ids = [job if isinstance(job, str | int | np.integer) else str(job) for job in durations]
+    arrays = [as_column("jobs", ids), as_column("duration", list(durations.values()))]
+    return pa.Table.from_arrays(arrays, ["job", "duration"])
+
+
+def to_networkx(dag: Dag) -> Any:
+    try:
+        import networkx
+    except ImportError:
+        raise MissingExtra("to_networkx needs NetworkX: run pip install networkx") from None
+    graph, rows = networkx.DiGraph(), dag.to_arrow().to_pylist()
+    graph.add_nodes_from((row["job"], {"duration": row["duration"]}) for row in rows)
+    for row in rows:
+        for at, parent in enumerate(row["parents"]):
+            own = {"delay": row["delays"][at]} if "delays" in row else {}
+            graph.add_edge(parent, row["job"], **own)
+    return graph

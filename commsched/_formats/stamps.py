@@ -1,0 +1,49 @@
+"""What a file that commsched wrote says about itself."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import pyarrow as pa
+
+from commsched._errors import CommschedError
+from commsched._formats.reading import shown
+
+VERSION = 1
+_KEY = b"commsched"
+
+Stamp = Mapping[str, Any]
+
+
+def new_stamp(kind: str, **facts: Any) -> Stamp:
+    return {"kind": kind, "format_version": VERSION, **facts}
+
+
+def as_json(stamp: Stamp) -> str:
+    return json.dumps(stamp, default=lambda value: value.tolist())  # NumPy's numbers
+
+
+def stamped(schema: pa.Schema, stamp: Stamp) -> pa.Schema:
+    return schema.with_metadata({_KEY: as_json(stamp)})
+
+
+def stamp_of(schema: pa.Schema) -> Stamp:
+    try:
+        stamp = json.loads((schema.metadata or {}).get(_KEY, "{}"))
+    except (ValueError, RecursionError):
+        stamp = None
+    if not isinstance(stamp, dict):
+        raise CommschedError("its commsched metadata is damaged")
+    check_version(stamp)
+    return stamp
+
+
+def check_version(stamp: Stamp) -> None:
+    version = stamp.get("format_version", VERSION)
+    if type(version) is not int or version < 1:
+        raise CommschedError(f"{shown(version)} is no format version")
+    if version > VERSION:
+        raise CommschedError(
+            f"its format version is {version}, and this release reads up to {VERSION}: "
+            "upgrade commsched"
+        )

@@ -1,0 +1,49 @@
+"""A sheet from a path or an object, in any format that holds a table."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from commsched._errors import CommschedError
+from commsched._formats import sheets
+from commsched._formats.delimited import delimited_sheet
+from commsched._formats.dialect import Shape
+from commsched._formats.files import File, is_path
+from commsched._formats.reading import Reading, faults_in
+from commsched._formats.sheets import Sheet
+from commsched._formats.suffixes import TABLE_FORMATS
+
+
+def name_of(source: object) -> str:
+    """For messages. An object has none."""
+    return os.fsdecode(source) if isinstance(source, str | os.PathLike) else ""
+
+
+def open_input(source: Any, reading: Reading, label: str = "") -> File | Sheet:
+    """A file whose format is yet to be found, or else a folder or an object as a sheet."""
+    with faults_in(name_of(source) or label):
+        if is_path(source):
+            is_folder = os.path.isdir(source)
+            return (
+                sheets.folder_sheet(Path(source), reading) if is_folder else File(source, reading)
+            )
+        if sheets.is_table(source):
+            return sheets.table_sheet(label, source, reading)
+        hint = ": collect it first" if hasattr(source, "collect") else ""
+        raise CommschedError(f"cannot read a {type(source).__name__}{hint}")
+
+
+def as_sheet(
+    found: File | Sheet, shape: Shape, reading: Reading, format: str | None = None
+) -> Sheet:
+    if isinstance(found, Sheet):
+        return found
+    with faults_in(found.name):
+        format = format or found.format()
+        if format == "parquet":
+            return sheets.ParquetSheet(found.name, {found.name: found.content}, reading)
+        if format == "arrow":
+            return sheets.ipc_sheet(found.name, found.content, reading)
+        if format not in TABLE_FORMATS:
+            raise CommschedError(f"expected a table (Parquet, Arrow or CSV), not {format}")
+        return delimited_sheet(found, shape, format, reading)
