@@ -1,15 +1,19 @@
+import json
 import multiprocessing
 from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 from itertools import product
 from types import SimpleNamespace
 
 import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet
 import pytest
 from distributed import Client
 from matplotlib.figure import Figure
 from numba.core.compiler_lock import global_compiler_lock
 
 import commsched as cs
+from commsched._cli.main import main
 from commsched._solve import compare as module
 
 STUDY = {"machines": [2, 8], "delay": [0, 6], "methods": ["list", "fast"]}
@@ -122,3 +126,31 @@ def test_the_chart_shows_each_method_under_the_limit(dag, table):
     assert [bar.get_width() for bar in bars] == [row["speedup"] for row in rows[:2]]
     with pytest.raises(cs.CommschedError, match="columns"):
         cs.plot_comparison(dag.to_arrow())
+
+
+@pytest.fixture
+def command(dag, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    dag.write("graph.parquet")
+    return ["compare", "graph.parquet", "-m", "2,8", "-d", "0,6", "--methods", "list,fast"]
+
+
+def test_the_command_prints_writes_and_draws(command, table, tmp_path, capsys):
+    assert main([*command, "-o", "runs.csv", "--plot", "runs.png"]) == 0
+    lines = capsys.readouterr().out.splitlines()
+    assert [int(line.split()[3]) for line in lines[1:]] == table["makespan"].to_pylist()
+    assert pa.csv.read_csv("runs.csv")["makespan"] == table["makespan"]
+    assert (tmp_path / "runs.png").read_bytes().startswith(b"\x89PNG")
+    assert main([*command, "-o", "runs.parquet", "--json"]) == 0
+    printed = json.loads(capsys.readouterr().out)["rows"]
+    assert printed == pa.parquet.read_table("runs.parquet").to_pylist()
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [["-o", "runs.txt"], ["-o", "graph.parquet"], ["--plot", "a.gif"], ["--plot", "no/a.png"]],
+)
+def test_the_command_refuses_a_bad_output_before_any_run(command, flags, capsys):
+    assert main([*command, *flags]) == 2
+    printed = capsys.readouterr()
+    assert not printed.out and flags[1] in printed.err

@@ -1,3 +1,5 @@
+import csv
+import json
 import random
 from itertools import pairwise
 
@@ -7,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import commsched as cs
+from commsched._cli.main import main
 from tests.reference import Case, cases, check
 
 
@@ -139,3 +142,33 @@ def test_an_infeasible_plan_has_no_flow(view):
     plan = plan_of(Case({"a": 1, "b": 1}, {("a", "b"): 0}, 2, 5), [("a", 0, 0), ("b", 1, 1)])
     with pytest.raises(cs.InfeasibleSchedule, match="its input 'a'"):
         view(plan)
+
+
+def test_the_command_explains_a_plan_from_another_tool(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "graph.csv").write_text("source,target\na,b\n")
+    (tmp_path / "plan.csv").write_text("job,machine,start\nb,1,8\na,0,0\n")
+    command = ["explain", "graph.csv", "plan.csv", "-m", "2", "-d", "5", "--transfers", "sent.csv"]
+    assert main([*command, "--critical-path", "path.json", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out) == {
+        "makespan": 9,
+        "transfers": 1,
+        "critical_path": {"jobs": 2, "work": 2, "delay": 5, "idle": 2},
+    }
+    sent = list(csv.reader((tmp_path / "sent.csv").read_text().splitlines()))
+    assert sent[1:] == [["a", "0", "1", "1", "6", "b", "8"]]
+    path = json.loads((tmp_path / "path.json").read_text())["rows"]
+    assert [step["waits_for"] for step in path] == ["start", "transfer"]
+    assert main([*command, "--critical-path", "./sent.csv"]) == 2
+    assert main([*command, "-d", "8"]) == 1
+
+
+@pytest.mark.parametrize("suffix", ["csv", "json", "parquet", "arrow"])
+def test_the_command_writes_empty_tables(suffix, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    dag = cs.Dag.from_edges([], [])
+    dag.write("graph.parquet")
+    cs.schedule(dag, 1).write("plan.parquet")
+    outputs = ["--transfers", f"sent.{suffix}", "--critical-path", f"path.{suffix}"]
+    assert main(["explain", "graph.parquet", "plan.parquet", *outputs]) == 0
+    assert "0 jobs" in capsys.readouterr().out and (tmp_path / f"sent.{suffix}").stat().st_size

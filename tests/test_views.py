@@ -95,7 +95,7 @@ def command(plan, tmp_path):
     paths = [str(tmp_path / name) for name in ("graph.parquet", "plan.parquet")]
     plan.dag.write(paths[0])
     plan.write(paths[1])
-    return ["plot", *paths, "-m", "2", "-d", "1", "-o"]
+    return ["plot", *paths, "-o"]
 
 
 def test_the_command_writes_each_format(command, tmp_path):
@@ -114,7 +114,7 @@ def test_a_failed_command_keeps_the_old_picture(command, tmp_path, capsys):
     assert main([*command, str(chart), "-d", "9"]) == 1
     assert main([*command, str(chart), "--window", "5", "2"]) == 2
     assert main([*command, str(tmp_path / "chart.gif")]) == 2
-    assert ".png, .svg, .pdf or .json" in capsys.readouterr().err
+    assert ".png, .svg, .pdf, .json" in capsys.readouterr().err
     assert chart.read_text() == "old" and len(list(tmp_path.iterdir())) == 3
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from commsched._analysis.validate import validate
-from commsched._model.columns import times_column, to_arrow
+from commsched._model.columns import text_array, times_column, to_arrow
 from commsched._model.graph import Graph
 from commsched._model.problem import grid_step
 from commsched._model.schedule import Schedule
@@ -209,7 +209,7 @@ def critical_path_table(plan: Schedule) -> pa.Table:
             "machine": to_arrow(rows.machine[path]),
             "start": times_column(start, plan._whole),
             "end": times_column(end, plan._whole),
-            "waits_for": pa.array(_CAUSES).take(to_arrow(cause)),
+            "waits_for": text_array(_CAUSES).take(to_arrow(cause)),
             "delay": times_column(delay, plan._whole),
             "idle": times_column(idle, plan._whole),
         }

@@ -4,6 +4,7 @@ import argparse
 import inspect
 
 import commsched as cs
+from commsched._cli.inputs import check_output
 from commsched._cli.terminal import figure, progress_line, report
 
 # Listed here too, so that --help does not import NumPy.
@@ -36,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
+    check_output(arguments, arguments.output, "graph")
     family = cs.generate.FAMILIES[arguments.family]
     known = inspect.signature(family).parameters
     shape = {name: getattr(arguments, name) for name in ("jobs", *SHAPES)}

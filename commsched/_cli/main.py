@@ -17,7 +17,9 @@ COMMANDS = (
     "info",
     "convert",
     "generate",
+    "compare",
     "plot",
+    "explain",
 )
 
 INFEASIBLE, BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 1, 2, 130, 141

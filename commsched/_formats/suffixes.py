@@ -20,6 +20,7 @@ SUFFIXES = {
 _WRITTEN = {
     "graph": ("parquet", "arrow", "csv", "tsv", "dot"),
     "schedule": ("parquet", "arrow", "csv", "tsv", "json"),
+    "table": ("parquet", "arrow", "csv", "tsv", "json"),
 }
 
 

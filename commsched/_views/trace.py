@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from commsched._analysis.flow import Timeline, find_transfers, timeline
-from commsched._model.columns import is_text, times_column, to_arrow
+from commsched._formats.lines import content
+from commsched._formats.text_output import _JSON_ESCAPES, _concatenated, _in_quotes
+from commsched._model.columns import text_array, times_column, to_arrow
 from commsched._model.schedule import Schedule
 from commsched._runtime.arrays import Floats, Ints
 from commsched._runtime.atomic import atomic_write
@@ -57,22 +58,13 @@ def _batches(size: int) -> Iterator[slice]:
     return (slice(first, first + _BATCH) for first in range(0, size, _BATCH))
 
 
-def _events(template: str, *columns: Any) -> bytes:
+def _events(template: str, *columns: Any) -> Any:
     """One event for each row, with the columns' values in place of each `%` of the template."""
-    kind = pa.large_string()
-    parts = [pa.scalar(text, kind) for text in f",\n{template}".split("%")]
-    for place, column in enumerate(columns):
-        values = to_arrow(column) if isinstance(column, np.ndarray) else column
-        parts.insert(2 * place + 1, values.cast(kind))
-    lines = pc.binary_join_element_wise(*parts, pa.scalar("", kind))
-    return lines.buffers()[2][: pc.sum(pc.binary_length(lines)).as_py()].to_pybytes()
-
-
-def _escaped(names: pa.Array) -> pa.Array:
-    if is_text(names.type) and pc.any(pc.match_substring_regex(names, r'["\\\x00-\x1f]')).as_py():
-        for char in ("\\", '"', *map(chr, range(32))):
-            names = pc.replace_substring(names, char, json.dumps(char)[1:-1])
-    return names
+    first, *rest = template.split("%")
+    parts = [f",\n{first}"]
+    for column, text in zip(columns, rest, strict=True):
+        parts += [to_arrow(column) if isinstance(column, np.ndarray) else column, text]
+    return content(_concatenated(*parts))
 
 
 def _tracks(rows: Timeline) -> Iterator[bytes]:
@@ -93,11 +85,11 @@ def _slices(plan: Schedule, rows: Timeline, start: Ints, end: Ints) -> Iterator[
     is_copy = rows.is_copy().view(np.uint8)
     for batch in _batches(len(rows.job)):
         yield _events(
-            '{"ph":"X","pid":1,"tid":%,"name":"%","cat":"%","ts":%,"dur":%,'
+            '{"ph":"X","pid":1,"tid":%,"name":%,"cat":"%","ts":%,"dur":%,'
             '"args":{"start":%,"end":%}}',
             _track(rows.machine[batch]),
-            _escaped(plan.dag._labels(rows.job[batch])),
-            pa.array(["job", "copy"]).take(to_arrow(is_copy[batch])),
+            _in_quotes(plan.dag._labels(rows.job[batch]).cast(pa.large_string()), _JSON_ESCAPES),
+            text_array(["job", "copy"]).take(to_arrow(is_copy[batch])),
             start[batch],
             end[batch] - start[batch],
             times_column(rows.start[batch], plan._whole),
