@@ -1,9 +1,11 @@
-"""Operations on 64 byte registers at once.
+"""Loops over byte registers, 64 at a time. Every `size` is a positive multiple of 64.
 
-They are written as LLVM vectors, which every processor lowers to its own SIMD instructions. A loop
-this short, left to the optimiser, spends more on its checks and its remainder than on the work.
+They are written as LLVM vectors, which every processor lowers to its own SIMD instructions. Loops
+this short, left to the optimiser, spend more on checks and remainders than on their work.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from llvmlite import ir
@@ -13,84 +15,101 @@ from numba.core import cgutils
 intrinsic: Any = extending.intrinsic  # its stub keeps the typing context as a parameter
 
 LANES = 64
-_BYTES = ir.VectorType(ir.IntType(8), LANES)
-_WORDS = ir.VectorType(ir.IntType(16), LANES)
+_BYTES, _WORDS, _SUMS = (ir.VectorType(ir.IntType(bits), LANES) for bits in (8, 16, 32))
 
 
-def _pointer(context: Any, builder: Any, kind: Any, array: Any, at: Any, vector: Any) -> Any:
-    data = context.make_array(kind)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [at]), vector.as_pointer())
+def _never_unrolled(module: Any) -> Any:
+    hint = module.add_metadata(["llvm.loop.unroll.disable"])
+    loop = ir.MDValue(module, [], name=str(len(module.metadata)))
+    loop.operands = (loop, hint)  # LLVM wants a loop's hints to begin with themselves
+    return loop
 
 
-def _load(builder: Any, pointer: Any, vector: Any) -> Any:
-    return builder.load(pointer, align=1, typ=vector)
+@contextmanager
+def _loop(builder: Any, size: Any) -> Iterator[Any]:
+    """The offsets 0, 64, ... under `size`. Unrolling would only make compiling slow."""
+    before, body = builder.block, builder.append_basic_block("lanes")
+    builder.branch(body)
+    builder.position_at_end(body)
+    offset = builder.phi(size.type)
+    yield offset
+    following = builder.add(offset, size.type(LANES))
+    offset.add_incoming(size.type(0), before)
+    offset.add_incoming(following, body)
+    after = builder.append_basic_block("lanes.end")
+    again = builder.cbranch(builder.icmp_signed("<", following, size), body, after)
+    again.set_metadata("llvm.loop", _never_unrolled(builder.module))
+    builder.position_at_end(after)
 
 
-def _raise_to(builder: Any, pointer: Any, values: Any) -> None:
-    old = _load(builder, pointer, _BYTES)
-    larger = builder.select(builder.icmp_unsigned(">", values, old), values, old)
-    builder.store(larger, pointer, align=1)
+class _Cells:
+    """The arguments of an intrinsic, where an array is followed by an index into it."""
+
+    def __init__(self, context: Any, builder: Any, signature: Any, values: Any) -> None:
+        self.builder = builder
+        self.starts = [
+            builder.gep(context.make_array(kind)(context, builder, value).data, [values[at + 1]])
+            for at, (kind, value) in enumerate(zip(signature.args, values, strict=True))
+            if isinstance(kind, types.Array)
+        ]
+
+    def _pointer(self, array: int, offset: Any, vector: Any) -> Any:
+        cell = self.builder.gep(self.starts[array], [offset])
+        return self.builder.bitcast(cell, vector.as_pointer())
+
+    def load(self, array: int, offset: Any, vector: Any = _BYTES) -> Any:
+        return self.builder.load(self._pointer(array, offset, vector), align=1)
+
+    def raise_first(self, offset: Any, values: Any) -> None:
+        old = self.load(0, offset)
+        larger = self.builder.select(self.builder.icmp_unsigned(">", values, old), values, old)
+        self.builder.store(larger, self._pointer(0, offset, _BYTES), align=1)
 
 
 @intrinsic
-def clear_lanes(typing_context: Any, cells: Any, at: Any) -> Any:
-    """cells[at:][:64] = 0"""
+def merge_lanes(typing: Any, cells: Any, at: Any, other: Any, first: Any, size: Any) -> Any:
+    """cells[at:][:size] = maximum(cells[at:][:size], other[first:][:size])"""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        pointer = _pointer(context, builder, cells, values[0], values[1], _BYTES)
-        builder.store(ir.Constant(_BYTES, None), pointer, align=1)
+        arrays = _Cells(context, builder, signature, values)
+        with _loop(builder, values[4]) as offset:
+            arrays.raise_first(offset, arrays.load(1, offset))
 
-    return types.void(cells, types.intp), generate
-
-
-@intrinsic
-def merge_lanes(typing_context: Any, cells: Any, at: Any, other: Any) -> Any:
-    """cells[at:][:64] = maximum(cells[at:][:64], cells[other:][:64])"""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        into, source = (_pointer(context, builder, cells, values[0], i, _BYTES) for i in values[1:])
-        _raise_to(builder, into, _load(builder, source, _BYTES))
-
-    return types.void(cells, types.intp, types.intp), generate
+    return types.void(cells, types.intp, other, types.intp, types.intp), generate
 
 
 @intrinsic
 def raise_lanes(
-    typing_context: Any, cells: Any, at: Any, draws: Any, first: Any, level: Any
+    typing: Any, cells: Any, at: Any, draws: Any, first: Any, size: Any, level: Any
 ) -> Any:
-    """cells[at:][:64] = maximum(cells[at:][:64], (draws[first:][:64] + level) >> 8)"""
+    """cells[at:][:size] = maximum(cells[at:][:size], (draws[first:][:size] + level) >> 8)"""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        drawn = _load(
-            builder, _pointer(context, builder, draws, values[2], values[3], _WORDS), _WORDS
-        )
-        lane = ir.IntType(32)
-        one = builder.insert_element(ir.Constant(_WORDS, None), values[4], lane(0))
-        levels = builder.shuffle_vector(one, one, ir.Constant(ir.VectorType(lane, LANES), None))
-        high = builder.lshr(builder.add(drawn, levels), ir.Constant(_WORDS, [8] * LANES))
-        into = _pointer(context, builder, cells, values[0], values[1], _BYTES)
-        _raise_to(builder, into, builder.trunc(high, _BYTES))
+        arrays = _Cells(context, builder, signature, values)
+        one = builder.insert_element(ir.Constant(_WORDS, None), values[5], _SUMS.element(0))
+        levels = builder.shuffle_vector(one, one, ir.Constant(_SUMS, None))
+        with _loop(builder, values[4]) as offset:
+            added = builder.add(arrays.load(1, offset, _WORDS), levels)
+            high = builder.lshr(added, ir.Constant(_WORDS, [8] * LANES))
+            arrays.raise_first(offset, builder.trunc(high, _BYTES))
 
-    return types.void(cells, types.intp, draws, types.intp, types.uint16), generate
+    return types.void(cells, types.intp, draws, types.intp, types.intp, types.uint16), generate
 
 
 @intrinsic
-def sum_lanes(typing_context: Any, cells: Any, at: Any, mask: Any, first: Any) -> Any:
-    """sum(cells[at:][:64] & mask[first:][:64])"""
+def sum_lanes(typing: Any, cells: Any, at: Any, mask: Any, first: Any, size: Any) -> Any:
+    """sum(cells[at:][:size] & mask[first:][:size])"""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        held = _load(
-            builder, _pointer(context, builder, cells, values[0], values[1], _BYTES), _BYTES
-        )
-        used = _load(
-            builder, _pointer(context, builder, mask, values[2], values[3], _BYTES), _BYTES
-        )
-        wide = ir.VectorType(ir.IntType(32), LANES)
-        add_up = cgutils.get_or_insert_function(
-            builder.module,
-            ir.FunctionType(wide.element, [wide]),
-            f"llvm.vector.reduce.add.v{LANES}i32",
-        )
-        return builder.call(add_up, [builder.zext(builder.and_(held, used), wide)])
+        arrays = _Cells(context, builder, signature, values)
+        kind = ir.FunctionType(_SUMS.element, [_SUMS])
+        name = f"llvm.vector.reduce.add.v{LANES}i32"
+        add_up = cgutils.get_or_insert_function(builder.module, kind, name)
+        total = cgutils.alloca_once_value(builder, _SUMS.element(0))
+        with _loop(builder, values[4]) as offset:
+            held = builder.and_(arrays.load(0, offset), arrays.load(1, offset))
+            added = builder.call(add_up, [builder.zext(held, _SUMS)])
+            builder.store(builder.add(builder.load(total), added), total)
+        return builder.load(total)
 
-    return types.int32(cells, types.intp, mask, types.intp), generate
+    return types.int32(cells, types.intp, mask, types.intp, types.intp), generate

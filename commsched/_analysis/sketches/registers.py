@@ -15,7 +15,6 @@ import numpy as np
 
 from commsched._analysis.sketches.lanes import (
     LANES,
-    clear_lanes,
     merge_lanes,
     raise_lanes,
     sum_lanes,
@@ -77,13 +76,12 @@ class Registers(NamedTuple):
 
     def clear(self, row: int) -> None:
         size = 2 * len(self.repeats) * len(self.used)
-        for at in range(0, size, LANES):
-            clear_lanes(self.cells, row * size + at)
+        for at in range(np.uint64(row * size), np.uint64(row * size + size)):
+            self.cells[at] = 0
 
     def merge(self, row: int, other: int) -> None:
         size = 2 * len(self.repeats) * len(self.used)
-        for at in range(0, size, LANES):
-            merge_lanes(self.cells, row * size + at, other * size + at)
+        merge_lanes(self.cells, row * size, self.cells, other * size, size)
 
     def insert(self, row: int, job: int, work: float, edges: int) -> None:
         k = len(self.repeats)
@@ -99,19 +97,14 @@ class Registers(NamedTuple):
             weight = edges if side else work / self.unit
             level = _level(min(max(weight, 1.0), 2.0**_WEIGHT_OCTAVES))
             first = (2 * row + side) * half
-            for at in range(0, half, LANES):
-                raise_lanes(self.cells, first + at, self.draws, window + at, level)
+            raise_lanes(self.cells, first, self.draws, window, half, level)
             cell = np.uint64(first + least_at)
             self.cells[cell] = max(self.cells[cell], min((least + level) >> 8, 255))
 
     def read(self, row: int, side: int) -> float:
         k, padded = len(self.repeats), len(self.used)
         for repeat in range(k):
-            first, added = ((2 * row + side) * k + repeat) * padded, 0
-            for at in range(0, padded, LANES):
-                added += sum_lanes(self.cells, first + at, self.used, at)
-            self.repeats[repeat] = added
-        if side and added == 0:
-            return 0.0
+            first = ((2 * row + side) * k + repeat) * padded
+            self.repeats[repeat] = sum_lanes(self.cells, first, self.used, 0, padded)
         octaves = (median(self.repeats) / self.t + 0.5) * (256 / _OCTAVE) - _RANK_OCTAVES
         return math.exp(octaves * math.log(2) - np.euler_gamma) * (1.0 if side else self.unit)
