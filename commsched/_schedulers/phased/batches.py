@@ -110,8 +110,8 @@ def sample_buckets(
                 continue
             tally.samples += 1
             size = search(rules, part, batch, sample, end + 1)
-            if size:
-                place_set(rules, part, batch, size, machines, rows, tally)
+            if size and not place_set(rules, part, batch, size, machines, rows, tally):
+                return
             stale = 0 if size else stale + 1
         batch.bucket_end[bucket] = end
 

@@ -1,13 +1,15 @@
 """The methods `near-linear` and `lepere-rapine`."""
 
 import math
-from typing import Any
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from commsched._analysis.sketches.estimate import between, repeats, sketch_class
-from commsched._analysis.sketches.measure import Counter, new_search
+from commsched._analysis.sketches.measure import Counter, Sketch, new_search
 from commsched._analysis.sketches.subgraph import Subgraph, new_subgraph
 from commsched._errors import CommschedError
 from commsched._model.checks import MAX_ROWS
@@ -31,11 +33,14 @@ from commsched._schedulers.phased.state import (
     new_machines,
 )
 
+# Makes a counter and says how many rows it has. Called late, so that compaction finds it freed.
+Counting: TypeAlias = Callable[[], tuple[Counter, int]]
+
 EPSILON = 1 / 3
 _MOST_GAMMA = 0.2  # the bound on the number of batches needs under 1/4
 _REPEATS_PER_LOG = 0.2
 _PATIENCE_PER_LOG = 1.0
-_LEAST_LIVE_ROWS, _JOBS_PER_LIVE_ROW = 2**16, 16
+_LEAST_LIVE_ROWS, _JOBS_PER_LIVE_ROW = 2**18, 16
 _STATS = ("phases", "batches", "samples", "prune_rounds")
 
 
@@ -50,12 +55,10 @@ def near_linear(
     cutoff: float = 4 / 3,
 ) -> Placement:
     """Liu, Purohit, Svitkina, Vee and Wang, arXiv:2108.02770. `cutoff` is in delays."""
-    n_jobs, kind = len(problem.duration), sketch_class(sketch)
-    rules = new_rules(problem, gamma, cutoff)
-    live = min(n_jobs, max(_LEAST_LIVE_ROWS, n_jobs // _JOBS_PER_LIVE_ROW))
-    scale = 4 * min(rules.limit, problem.work) or 1.0
-    counter = kind.new(live, repeats(n_jobs, _REPEATS_PER_LOG), kind.width(EPSILON), scale, seed)
-    return phased(problem, run, seed, rules, [counter], live, compact)
+    kind, rules = sketch_class(sketch), new_rules(problem, gamma, cutoff)
+    k, t = repeats(len(problem.duration), _REPEATS_PER_LOG), kind.width(EPSILON)
+    counting = partial(new_sketch, problem, rules, kind, k, t, seed)
+    return phased(problem, run, seed, rules, counting, compact)
 
 
 def lepere_rapine(
@@ -73,7 +76,17 @@ def lepere_rapine(
         raise CommschedError("method 'lepere-rapine' counts exactly, and takes no sketch")
     n_jobs = len(problem.duration)
     rules = new_rules(problem, gamma, cutoff)._replace(patience=n_jobs, test_edges=False)
-    return phased(problem, run, seed, rules, [new_search(n_jobs)], 0, compact)
+    return phased(problem, run, seed, rules, lambda: (new_search(n_jobs), 0), compact)
+
+
+def new_sketch(
+    problem: Problem, rules: Rules, kind: type[Sketch], k: int, t: int, seed: int
+) -> tuple[Counter, int]:
+    """A phase ends early if it runs out of rows, which can happen only a few times in a graph."""
+    n_jobs = len(problem.duration)
+    live = min(n_jobs, max(_LEAST_LIVE_ROWS, n_jobs // _JOBS_PER_LIVE_ROW))
+    scale = 4 * min(rules.limit, problem.work) or 1.0
+    return kind.new(live, k, t, scale, seed), live
 
 
 def default_gamma(delay_in_jobs: float) -> float:
@@ -120,13 +133,14 @@ def _schedule(
 
 
 def _find_rows(
-    problem: Problem, run: Run, seed: int, rules: Rules, counter: Counter, live: int
+    problem: Problem, run: Run, seed: int, rules: Rules, counting: Counting
 ) -> tuple[Rows, dict[str, int]]:
     n_jobs = len(problem.duration)
     room = 6 * n_jobs + 1  # enough for unit jobs at the default gamma
     while True:
         room = min(room, MAX_ROWS)
         frontier, tally = new_frontier(problem)
+        counter, live = counting()
         part = new_subgraph(n_jobs, len(problem.parents), live)
         batch = new_batch(n_jobs, new_random(seed))
         machines = new_machines(problem.machines, room)
@@ -155,17 +169,11 @@ def _time_with_barriers(problem: Problem, rows: Rows, free: Floats, start: Float
 
 
 def phased(
-    problem: Problem,
-    run: Run,
-    seed: int,
-    rules: Rules,
-    counter: list[Counter],
-    live: int,
-    compact: bool,
+    problem: Problem, run: Run, seed: int, rules: Rules, counting: Counting, compact: bool
 ) -> Placement:
     if not isinstance(compact, bool | np.bool_):
         raise CommschedError(f"compact must be True or False, not {compact!r}")
-    rows, stats = _find_rows(problem, run, seed, rules, counter.pop(), live)
+    rows, stats = _find_rows(problem, run, seed, rules, counting)
     placement = Placement(rows.job, rows.machine, np.empty(len(rows.job)), 0.0, stats)
     if compact:
         return retime.compact(problem, placement, run)

@@ -13,7 +13,7 @@ from commsched._schedulers.phased.state import Batch, Machines, Rows, Rules
 # A set may go to a busier machine than the least loaded: by this many times the work that the
 # machine already has of it, plus this many delays if the machine made its last input. Both are
 # O(delay), so Graham's bound on a batch holds with a larger constant.
-_SHARED_WORTH, _INPUT_WORTH = 2.0, 0.5
+_SHARED_WORTH, _INPUT_WORTH = 2.0, 0.4
 
 
 @inlined
@@ -25,35 +25,33 @@ def place_set(
     machines: Machines,
     rows: Rows,
     tally: Any,
-) -> None:
-    """Put the set in `batch.found` on the least loaded machine, or on one where it ends sooner."""
-    load, heap, shared = machines.load, machines.heap, machines.shared
+) -> bool:
+    """Put the set in `batch.found` on a machine. Returns False if there is no room for it."""
+    load, heap, credit = machines.load, machines.heap, machines.credit
+    copies, opening = tally.copies, tally.opening
+    if copies + size > len(machines.copy_machine):
+        tally.copies = len(machines.copy_machine)
+        return False
     while heap.key[0] != load[heap.item[0]]:
         replace_top(heap, len(load), load[heap.item[0]], heap.item[0])
+    chosen = feeder = heap.item[0]
     latest = NONE
     for at in range(size):
         member = batch.members[batch.found[at]]
         latest = max(latest, member.input)
         if member.machine != NONE:
-            shared[np.uint32(member.machine)] += part.nodes[batch.found[at]].weight * _SHARED_WORTH
-    chosen = heap.item[0]
-    best = max(load[chosen], tally.opening)
+            credit[np.uint32(member.machine)] += part.nodes[batch.found[at]].weight * _SHARED_WORTH
     if latest != NONE:
         feeder = rows.machine[latest]
-        shared[feeder] += rules.delay * _INPUT_WORTH
-        if max(load[feeder], tally.opening) - shared[feeder] <= best:
-            chosen, best = feeder, max(load[feeder], tally.opening) - shared[feeder]
-        shared[feeder] = 0
-    for at in range(size):
-        machine = batch.members[batch.found[at]].machine
-        if machine != NONE and shared[np.uint32(machine)] > 0:
-            if max(load[machine], tally.opening) - shared[machine] < best:
-                chosen, best = machine, max(load[machine], tally.opening) - shared[machine]
-            shared[machine] = 0
-    copies, added = tally.copies, 0.0
-    if copies + size > len(machines.copy_machine):
-        tally.copies = len(machines.copy_machine) + 1
-        return
+        credit[feeder] += rules.delay * _INPUT_WORTH
+    best, added = max(load[chosen], opening), 0.0
+    for at in range(-1, size):
+        machine = batch.members[batch.found[np.uint32(at)]].machine if at >= 0 else feeder
+        if machine != NONE:
+            price = max(load[np.uint32(machine)], opening) - credit[np.uint32(machine)]
+            credit[np.uint32(machine)] = 0
+            if price < best:
+                chosen, best = machine, price
     for at in range(size):
         member = batch.members[batch.found[at]]
         machines.copy_before[np.uint32(copies)] = member.copy
@@ -62,8 +60,9 @@ def place_set(
         member.copy = copies if new else member.copy
         copies, added = copies + new, added + new * part.nodes[batch.found[at]].weight
         member.machine = chosen
-    load[chosen] = max(load[chosen], tally.opening) + added
+    load[chosen] = max(load[chosen], opening) + added
     tally.copies, tally.highest = copies, max(tally.highest, load[chosen])
+    return True
 
 
 @inlined

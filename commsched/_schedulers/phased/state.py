@@ -69,7 +69,7 @@ class Batch(NamedTuple):
 class Machines(NamedTuple):
     load: Floats
     heap: Heap  # its keys may lag behind the loads
-    shared: Floats  # scratch, zero between uses
+    credit: Floats  # scratch, zero between uses
     last_job: Ints
     copy_machine: Ints  # the copies of this batch
     copy_before: Ints  # the same member's copy before each, or NONE
