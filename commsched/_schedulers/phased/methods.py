@@ -38,9 +38,10 @@ Counting: TypeAlias = Callable[[], tuple[Counter, int]]
 
 EPSILON = 1 / 3
 _MOST_GAMMA = 0.2  # the bound on the number of batches needs under 1/4
-_REPEATS_PER_LOG = 0.2
+REPEATS_PER_LOG = 0.2
 _PATIENCE_PER_LOG = 1.0
 _LEAST_LIVE_ROWS, _JOBS_PER_LIVE_ROW = 2**18, 16
+_ROOM_PER_JOB = 6  # rows: enough for unit jobs at the default gamma
 _STATS = ("phases", "batches", "samples", "prune_rounds")
 
 
@@ -56,7 +57,7 @@ def near_linear(
 ) -> Placement:
     """Liu, Purohit, Svitkina, Vee and Wang, arXiv:2108.02770. `cutoff` is in delays."""
     kind, rules = sketch_class(sketch), new_rules(problem, gamma, cutoff)
-    k, t = repeats(len(problem.duration), _REPEATS_PER_LOG), kind.width(EPSILON)
+    k, t = repeats(len(problem.duration), REPEATS_PER_LOG), kind.width(EPSILON)
     counting = partial(new_sketch, problem, rules, kind, k, t, seed)
     return phased(problem, run, seed, rules, counting, compact)
 
@@ -136,7 +137,7 @@ def _find_rows(
     problem: Problem, run: Run, seed: int, rules: Rules, counting: Counting
 ) -> tuple[Rows, dict[str, int]]:
     n_jobs = len(problem.duration)
-    room = 6 * n_jobs + 1  # enough for unit jobs at the default gamma
+    room = _ROOM_PER_JOB * n_jobs + 1
     while True:
         room = min(room, MAX_ROWS)
         frontier, tally = new_frontier(problem)
