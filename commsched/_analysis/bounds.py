@@ -1,17 +1,116 @@
-"""Lower bounds on the makespan."""
+"""Lower bounds on the makespan. They are deterministic, and none rests on a sketch."""
 
-import math
+from fractions import Fraction
+from math import ceil
 
 import numpy as np
 
 from commsched._analysis.paths import tails
+from commsched._analysis.releases import least_delay, releases
 from commsched._model.dag import Dag
-from commsched._model.problem import grid_step, new_problem
+from commsched._model.problem import Problem, grid_step, new_problem
+from commsched._runtime.arrays import Floats, Ints
+from commsched._runtime.control import Run, stopped, supervise
+from commsched._runtime.heap import Heap, new_heap, pop, push
+from commsched._runtime.jit import kernel
+from commsched._runtime.sorting import rising_order
+
+FULL_EFFORT = 40_000_000  # edges visited in the search for release times
+
+
+def _shared(problem: Problem, work: float | Fraction) -> float:
+    """Work split evenly over the machines, rounded up to the grid that all times lie on."""
+    return ceil(Fraction(work) / Fraction(problem.step) / problem.machines) * problem.step
+
+
+def load_bound(problem: Problem) -> float:
+    return _shared(problem, problem.work)
+
+
+def quick_bound(problem: Problem, tail: Floats) -> float:
+    """The larger of the even load and the longest path."""
+    return max(load_bound(problem), float(tail.max(initial=0.0)))
+
+
+@kernel
+def _tightest_window(
+    problem: Problem,
+    order: Ints,
+    release: Floats,
+    after: Floats,
+    left: Floats,
+    active: Heap,
+    watch: Ints,
+) -> int:
+    """Jackson's rule on one machine as quick as all together. Returns the job that ends it."""
+    time = worst = 0.0
+    waiting = culprit = 0
+    for done in range(len(order) + 1):
+        if stopped(watch, done):
+            break
+        until = release[order[done]] * problem.machines if done < len(order) else np.inf
+        while waiting and time < until:
+            job = active.item[0]
+            if time + left[job] > until:
+                left[job] -= until - time
+                break
+            time += left[job]
+            waiting = pop(active, waiting)
+            if time + after[job] * problem.machines > worst:
+                worst, culprit = time + after[job] * problem.machines, job
+        if done < len(order):
+            time = until
+            waiting = push(active, waiting, -after[order[done]], order[done])
+    return culprit
+
+
+def _by_later_work(problem: Problem, release: Floats, work: Floats, idle: Fraction) -> float:
+    """The best of release + (work + idle) / machines. Floats only choose; the result is exact."""
+    best = int(np.argmax(release + work / problem.machines))
+    return float(release[best]) + _shared(problem, Fraction(work[best]) + idle)
+
+
+def _later_work(problem: Problem, order: Ints) -> Floats:
+    return np.cumsum(problem.duration[order[::-1]])[::-1]
+
+
+def lower_bound(
+    problem: Problem, run: Run, enough: float = np.inf, effort: int = FULL_EFFORT
+) -> float:
+    """The strongest bound, or the first one found that reaches `enough`."""
+    after = tails(problem)
+    bound = quick_bound(problem, after)
+    if bound >= enough or problem.work == 0:
+        return bound
+    release = releases(problem, run, effort)
+    bound = max(bound, float((release + after).max()))
+    if bound >= enough:
+        return bound
+    after -= problem.duration
+    order = rising_order(release)
+    with run.step("lower bound", len(order)) as watch:
+        scratch = problem.duration.copy(), new_heap(len(order))
+        rest = after[_tightest_window(problem, order, release, after, *scratch, watch)]
+    del scratch
+    inside = order[after[order] >= rest]
+    window = _by_later_work(problem, release[inside], _later_work(problem, inside), Fraction())
+    return max(bound, window + float(rest), _with_idle_ending(problem, release, order))
+
+
+def _with_idle_ending(problem: Problem, release: Floats, order: Ints) -> float:
+    """In the last delay nothing more can be sent, so only machines that run a sink are of use."""
+    sinks = int(np.count_nonzero(problem.child_start[1:] == problem.child_start[:-1]))
+    delay = least_delay(problem)
+    if sinks >= problem.machines or problem.work <= sinks * delay:
+        return 0.0
+    work = _later_work(problem, order)
+    work = work[work > sinks * delay]
+    idle = (problem.machines - sinks) * Fraction(delay)
+    return _by_later_work(problem, release[order[: len(work)]], work, idle)
 
 
 def dag_lower_bound(dag: Dag, machines: int, delay: float, makespan: float) -> float:
-    whole = dag._whole and delay == int(delay)
-    step = None if whole else grid_step(dag._work)
+    """The bound for a user's input, which is rounded down so that it stays sound."""
+    step = None if dag._whole and delay == int(delay) else grid_step(dag._work)
     problem = new_problem(dag._graph, machines, delay, step=step, rounding=np.floor)
-    share = problem.work / problem.machines
-    return max(tails(problem).max(initial=0.0), math.ceil(share) if whole else share * (1 - 1e-15))
+    return supervise(lambda run: lower_bound(problem, run, makespan))

@@ -1,13 +1,13 @@
 """What a scheduler is given, and what it returns."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from commsched._model.graph import Graph
+from commsched._model.graph import Graph, Lists, transposed
 from commsched._runtime.arrays import Flags, Floats, Ints, frozen
 from commsched._runtime.jit import inlined
 
@@ -26,6 +26,7 @@ class Problem(NamedTuple):
     latency: float
     max_delay: float  # latency plus the largest transfer
     work: float
+    step: float  # all times are multiples of this
 
 
 class Placement(NamedTuple):
@@ -50,6 +51,15 @@ def edge_delay(problem: Problem, edge: int) -> float:
 @inlined
 def may_copy(problem: Problem, job: int) -> bool:
     return len(problem.once) == 0 or not problem.once[job]
+
+
+def typical_delay(problem: Problem) -> float:
+    return problem.latency + (float(problem.transfer.mean()) if len(problem.transfer) else 0.0)
+
+
+def shortest(candidates: Iterable[Placement | None]) -> Placement:
+    """The first of the shortest."""
+    return min(filter(None, candidates), key=lambda rows: rows.makespan)
 
 
 def grid_step(horizon: float) -> float:
@@ -86,7 +96,24 @@ def new_problem(
         float(latency),
         float(latency) + float(transfer.max(initial=0.0)),
         float(duration.sum()),
+        step or 1.0,
     )
+
+
+def mirrored(problem: Problem) -> Problem:
+    """The problem with every edge turned around. Job j becomes job n - 1 - j."""
+    last, n_edges = np.int32(len(problem.duration) - 1), np.int32(len(problem.parents))
+    transfer = problem.transfer
+    if len(transfer):
+        transfer = transposed(Lists(problem.parent_start, problem.parents, transfer)).weight
+    arrays = (
+        n_edges - problem.child_start[::-1],
+        last - problem.children[::-1],
+        n_edges - problem.parent_start[::-1],
+        last - problem.parents[::-1],
+        *(array[::-1].copy() for array in (problem.duration, transfer, problem.once)),
+    )
+    return problem._replace(**dict(zip(Problem._fields, map(frozen, arrays), strict=False)))
 
 
 def new_rows(capacity: int) -> tuple[Ints, Ints, Floats]:

@@ -1,45 +1,36 @@
-"""List scheduling without copies."""
+"""The methods `list` and `copy`: list scheduling by the longest path onward."""
 
 import numpy as np
 
 from commsched._analysis.paths import tails
-from commsched._model.problem import Placement, Problem, new_rows
-from commsched._runtime.arrays import Floats, Ints
-from commsched._runtime.control import Run, stopped
-from commsched._runtime.jit import kernel
-from commsched._schedulers.holders import Holders, add, new_holders
-from commsched._schedulers.retime import inputs_ready
+from commsched._model.problem import Placement, Problem, mirrored, shortest
+from commsched._runtime.control import Run
+from commsched._runtime.sorting import falling_order
+from commsched._schedulers.insertion import Style, insert_in_order
 
 
-@kernel
-def _place(
-    problem: Problem,
-    jobs: Ints,
-    machines: Ints,
-    starts: Floats,
-    holders: Holders,
-    end: Floats,
-    free: Floats,
-    watch: Ints,
-) -> None:
-    for row in range(len(jobs)):
-        if stopped(watch, row):
-            return
-        job, best, chosen = jobs[row], np.inf, 0
-        for machine in range(problem.machines):
-            start = inputs_ready(problem, holders, end, job, machine, free[machine])
-            if start < best:
-                best, chosen = start, machine
-        machines[row], starts[row] = chosen, best
-        end[job] = free[chosen] = best + problem.duration[job]
-        add(holders, job, chosen)
+def forward(problem: Problem, run: Run, style: Style, delay_share: float = 0.0) -> Placement:
+    """Longest path first, where paths count this share of their edges' delays."""
+    return insert_in_order(problem, run, falling_order(tails(problem, delay_share)), style)
 
 
-def list_schedule(problem: Problem, run: Run, seed: int = 0) -> Placement:
-    n_jobs = len(problem.duration)
-    jobs, machines, starts = new_rows(n_jobs)
-    jobs[:] = np.argsort(-tails(problem, 1.0), kind="stable")
-    free, holders = np.zeros(problem.machines), new_holders(problem, n_jobs)
-    with run.step("list", n_jobs) as watch:
-        _place(problem, jobs, machines, starts, holders, np.zeros(n_jobs), free, watch)
-    return Placement(jobs, machines, starts, float(free.max()))
+def there_and_back(problem: Problem, run: Run, style: Style) -> Placement:
+    """Schedule from the sinks back, which gathers a job's inputs near it, then follow that."""
+    last = np.int32(len(problem.duration) - 1)
+    backward = forward(mirrored(problem), run, Style())
+    order = last - backward.job[::-1]
+    favoured = np.empty_like(order)
+    favoured[order] = backward.machine[::-1]
+    del backward
+    return insert_in_order(problem, run, order, style, favoured)
+
+
+def list_schedule(problem: Problem, run: Run, seed: int) -> Placement:
+    """HEFT, with paths that count all delays and paths that count none."""
+    return shortest(run.map(lambda share: forward(problem, run, Style(), share), (0.0, 1.0)))
+
+
+def copy_schedule(problem: Problem, run: Run, seed: int) -> Placement:
+    """With copies cheap, for idle machines, and dear, for busy ones."""
+    styles = Style(64, 0.1, 0.1, 0.2), Style(32, 2.0, 0.1, 0.2)
+    return shortest(run.map(lambda style: forward(problem, run, style), styles))

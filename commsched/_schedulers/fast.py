@@ -1,0 +1,28 @@
+"""The method `fast`: the best of three schedules that each take a pass or two."""
+
+from commsched._analysis.bounds import load_bound
+from commsched._analysis.paths import tails
+from commsched._model.problem import Placement, Problem, shortest
+from commsched._runtime.control import Run
+from commsched._runtime.sorting import falling_order
+from commsched._schedulers.greedy import greedy
+from commsched._schedulers.pipeline import pipeline
+
+_CLOSE_ENOUGH = 1.01
+
+
+def fast_schedule(problem: Problem, run: Run, seed: int) -> Placement:
+    first = greedy(problem, run)
+    if first.makespan <= _CLOSE_ENOUGH * load_bound(problem):
+        return first
+
+    def by_longest_path() -> Placement | None:
+        tail = tails(problem)
+        if first.makespan <= _CLOSE_ENOUGH * tail.max():
+            return None
+        return greedy(problem, run, falling_order(tail))
+
+    def in_slices() -> Placement | None:
+        return pipeline(problem, run, 1, first.makespan)
+
+    return shortest([first, *run.map(lambda make: make(), (by_longest_path, in_slices))])
