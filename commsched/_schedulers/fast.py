@@ -23,6 +23,6 @@ def fast_schedule(problem: Problem, run: Run, seed: int) -> Placement:
         return greedy(problem, run, falling_order(tail))
 
     def in_slices() -> Placement | None:
-        return pipeline(problem, run, 1, first.makespan)
+        return pipeline(problem, run, first.makespan)
 
     return shortest([first, *run.map(lambda make: make(), (by_longest_path, in_slices))])

@@ -1,14 +1,20 @@
 """Improving a schedule: sweeps, and list scheduling again by what the schedule has shown."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from commsched._model.problem import Placement, Problem
+from commsched._model.problem import Placement, Problem, shortest
 from commsched._runtime.chance import new_random
 from commsched._runtime.control import Run
 from commsched._runtime.sorting import falling_order
 from commsched._schedulers.insertion import Style, insert_in_order
 from commsched._schedulers.onward import UNNEEDED, look_onward
 from commsched._schedulers.sweep import Sweep, sweep
+
+_PRICES_AND_REFUNDS = ((0.02, 0.0), (0.1, 0.3), (0.1, 10.0), (0.5, 1.0))
+_RELIST_PRICES = (0.1, 0.3, 1.0, 3.0)
+_SWEEPS_AFTER_RELIST = 5
 
 
 def relist(problem: Problem, run: Run, rows: Placement, style: Style) -> Placement:
@@ -23,9 +29,25 @@ def relist(problem: Problem, run: Run, rows: Placement, style: Style) -> Placeme
     return insert_in_order(problem, run, falling_order(urgency), style, favoured)
 
 
-def random_sweep(
-    problem: Problem, run: Run, rows: Placement, rng: np.random.Generator
-) -> Placement:
-    price, refund = ((0.02, 0.0), (0.1, 0.3), (0.1, 10.0), (0.5, 1.0))[rng.integers(4)]
-    how = Sweep(float(rng.integers(3)) / 2, 128, price, refund)
-    return sweep(problem, run, rows, how, new_random(int(rng.integers(2**63))))
+def _random_sweep(rng: np.random.Generator) -> Sweep:
+    price, refund = _PRICES_AND_REFUNDS[rng.integers(len(_PRICES_AND_REFUNDS))]
+    return Sweep(float(rng.integers(3)) / 2, 128, price, refund)
+
+
+def improvements(
+    problem: Problem, run: Run, rows: Placement, rng: np.random.Generator, sweeps_first: int
+) -> Iterator[Placement]:
+    """The best schedule so far after each pass, without end.
+
+    Sweeps soon stop paying. Listing anew then gives them another start, often a longer one.
+    """
+    best, sweeps = rows, sweeps_first
+    while True:
+        for _ in range(sweeps):
+            random = new_random(int(rng.integers(2**63)))
+            rows = sweep(problem, run, rows, _random_sweep(rng), random)
+            best = shortest([rows, best])._replace(stats=best.stats)
+            yield best
+        style = Style(64, float(rng.choice(_RELIST_PRICES)), favour=0.2)
+        rows, sweeps = relist(problem, run, best, style), _SWEEPS_AFTER_RELIST
+        yield best

@@ -77,7 +77,7 @@ def _place(
         job = order[done]
         duration = problem.duration[job]
         computed, sent, latest, second = boards.scan_inputs(problem, board, job)
-        count = np.int64(0)
+        count = 0
         for parent in (latest, second):
             count = offer_holders(board, candidates, count, parent)
         n_holders = count

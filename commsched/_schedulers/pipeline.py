@@ -17,7 +17,6 @@ _SLICES_TO_JUDGE = 3
 @kernel
 def _flow(
     problem: Problem,
-    slices: int,
     to_beat: float,
     jobs: Ints,
     machines: Ints,
@@ -29,11 +28,11 @@ def _flow(
     watch: Ints,
 ) -> bool:
     """`time` holds when a job's inputs from earlier slices arrive and, once it has run, its end."""
-    first, work, first_done = 0, 0.0, 0.0
-    for number in range(slices):
+    slices, first, work, first_done = problem.machines, 0, 0.0, 0.0
+    for machine in range(slices):
         last, n_entries = first, 0
         while last < len(jobs) and (
-            number == slices - 1 or work < problem.work * (number + 1) / slices
+            machine == slices - 1 or work < problem.work * (machine + 1) / slices
         ):
             arrival, inside = 0.0, 0
             for edge in range(problem.parent_start[last], problem.parent_start[last + 1]):
@@ -49,8 +48,7 @@ def _flow(
             work += problem.duration[last]
             last += 1
 
-        machine = number % problem.machines
-        clock, queued = free[machine], first
+        clock, queued = 0.0, first
         for row in range(first, last):
             if stopped(watch, row):
                 return False
@@ -74,20 +72,20 @@ def _flow(
                         jobs[queued] = child
                         queued += 1
         free[machine], first = clock, last
-        if number == 0:
+        if machine == 0:
             first_done = clock
-        elif number + 1 >= _SLICES_TO_JUDGE:
-            pace = (clock - first_done) / number
-            if clock + pace * (slices - 1 - number) / 2 > to_beat:  # allows for a slow start
+        elif machine + 1 >= _SLICES_TO_JUDGE:
+            pace = (clock - first_done) / machine
+            if clock + pace * (slices - 1 - machine) / 2 > to_beat:  # allows for a slow start
                 return False
     return True
 
 
-def pipeline(problem: Problem, run: Run, rounds: int, to_beat: float) -> Placement | None:
-    """Each machine gets `rounds` slices. Gives up once the pace so far would miss `to_beat`."""
+def pipeline(problem: Problem, run: Run, to_beat: float) -> Placement | None:
+    """Gives up once the pace so far would miss `to_beat`."""
     n_jobs = len(problem.duration)
-    rows, free, slices = new_rows(n_jobs), np.zeros(problem.machines), rounds * problem.machines
+    rows, free = new_rows(n_jobs), np.zeros(problem.machines)
     scratch = np.empty(n_jobs), np.empty(n_jobs, np.int32), new_heap(n_jobs)
     with run.step("pipeline", n_jobs) as watch:
-        finished = _flow(problem, slices, float(to_beat), *rows, *scratch, free, watch)
+        finished = _flow(problem, float(to_beat), *rows, *scratch, free, watch)
     return Placement(*rows, float(free.max())) if finished else None

@@ -68,7 +68,7 @@ def _place_anew(
         if onward.fed[row] == UNNEEDED or local_end(problem, board, job, home) < np.inf:
             continue
         computed, _, latest, _ = boards.scan_inputs(problem, board, job)
-        count = offer_holders(board, candidates, offer(candidates, np.int64(0), home), latest)
+        count = offer_holders(board, candidates, offer(candidates, 0, home), latest)
         count = offer(candidates, count, onward.sent_to[row])
         roomiest = _roomiest(onward, free, row, computed, below(random, problem.machines))
         count = offer(candidates, count, roomiest)

@@ -40,7 +40,7 @@ def schedule(
     delay : int or float
         The time to send a result to another machine. An edge's own delay is added to it.
     method : str
-        ``auto``, ``fast``, ``list``, ``copy``, ``grow``, ``pipeline``, ``near-linear``,
+        ``auto``, ``fast``, ``list``, ``copy``, ``grow``, ``near-linear``,
         ``lepere-rapine`` or ``exact``.
     seed : int
         Without `time_limit`, one input and seed give one schedule, at any number of threads.

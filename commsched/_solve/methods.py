@@ -18,9 +18,11 @@ class Method(NamedTuple):
 
 
 METHODS = {
-    "auto": Method("_schedulers.listing:list_schedule"),
-    "fast": Method("_schedulers.listing:list_schedule"),
+    "auto": Method("_solve.auto:auto_schedule", ("deadline",)),
+    "fast": Method("_schedulers.fast:fast_schedule"),
     "list": Method("_schedulers.listing:list_schedule"),
+    "copy": Method("_schedulers.listing:copy_schedule"),
+    "grow": Method("_schedulers.grow:grow_schedule"),
     "near-linear": Method(
         "_schedulers.phased.methods:near_linear", ("gamma", "sketch", "compact"), True
     ),
