@@ -113,7 +113,7 @@ def mirrored(problem: Problem) -> Problem:
         last - problem.parents[::-1],
         *(array[::-1].copy() for array in (problem.duration, transfer, problem.once)),
     )
-    return problem._replace(**dict(zip(Problem._fields, map(frozen, arrays), strict=False)))
+    return Problem._make((*map(frozen, arrays), *problem[len(arrays) :]))
 
 
 def new_rows(capacity: int) -> tuple[Ints, Ints, Floats]:

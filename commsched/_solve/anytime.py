@@ -8,12 +8,14 @@ import numpy as np
 from commsched._analysis.bounds import lower_bound
 from commsched._model.problem import Placement, Problem
 from commsched._runtime.control import Run
+from commsched._schedulers.anneal import anneal, can_anneal
 from commsched._schedulers.improve import improvements
 from commsched._solve.candidates import CANDIDATES, varied
 
 _PASSES_PER_TURN = 12
 _STARTS_PER_TURN = 4
 _SHARE_OF_NEW_STARTS = 0.5
+_ANNEALING_EFFORT = 10_000_000
 
 
 def search_until(
@@ -59,6 +61,8 @@ def search_until(
                 steps = improvements(problem, run, start, rng, 6 if is_new else 0)
                 for rows in islice(steps, _PASSES_PER_TURN):
                     record(rows)
+                if can_anneal(problem):
+                    record(anneal(problem, run, rows, rng, _ANNEALING_EFFORT))
 
     with run.until(deadline):
         run.map(work, range(run.threads))
