@@ -15,7 +15,7 @@ from commsched._schedulers.retime import compact, inputs_ready
 _MOST_SIZE = 1500  # jobs and edges
 _MOST_MACHINES = 64
 _NOW, _TRIAL, _BEST = 0, 1, 2
-_WEIGHT_OF_MEAN_END = 0.05  # guides the search where the makespan does not change
+_WEIGHT_OF_MEAN_END = 0.1  # guides the search where the makespan does not change
 
 
 class _States(NamedTuple):
@@ -64,13 +64,14 @@ def _mutate(problem: Problem, jobs: Ints, machines: Ints, size: int, random: Int
     """Make one random change, which may be infeasible. Returns the new number of rows."""
     kind, row, other = below(random, 8), below(random, size), below(random, problem.machines)
     home, way = machines[row], 2 * below(random, 2) - 1
+    go_on = 0.9 * uniform(random)  # the chance that a chain gets one more link
     if kind <= 3:  # a row, or a chain of relatives, moves in the order or to another machine
         while 0 <= row < size:
             relative = _next_relative(problem, jobs, size, row, way)
             machines[row] = other if kind else machines[row]
             if kind < 3:
                 _reinsert(jobs, machines, row, row + way * below(random, way * (relative - row)))
-            row = relative if below(random, 2) else -1
+            row = relative if uniform(random) < go_on else -1
     elif kind == 4:  # two machines trade their rows from here on, or for a while
         for at in range(row, size if way > 0 else min(size, row + 2 + below(random, 8))):
             if machines[at] == home or machines[at] == other:
@@ -91,7 +92,7 @@ def _mutate(problem: Problem, jobs: Ints, machines: Ints, size: int, random: Int
             to = row - below(random, room)
             _reinsert(jobs, machines, row, to)
             row = to
-            if below(random, 2):
+            if uniform(random) >= go_on:
                 break
     return size
 
@@ -170,7 +171,7 @@ def anneal(
     job[_NOW, :size], machine[_NOW, :size] = rows.job, rows.machine
     states = _States(job, machine, np.array([size, 0, 0], np.int64))
     moves = effort // (40 + size + len(problem.parents))
-    heat = rng.uniform(1, 4) * problem.work / n_jobs**2
+    heat = rng.uniform(1, 6) * problem.work / n_jobs**2
     scratch = new_holders(problem, n_jobs), np.empty(n_jobs), np.empty(problem.machines)
     with run.step("annealing", moves) as watch:
         _anneal(problem, states, moves, heat, *scratch, new_random(rng.integers(2**63)), watch)

@@ -9,6 +9,7 @@ from commsched._analysis.bounds import FULL_EFFORT, load_bound, lower_bound, qui
 from commsched._analysis.paths import tails
 from commsched._model.problem import Placement, Problem, shortest
 from commsched._runtime.control import Run
+from commsched._schedulers.anneal import anneal, can_anneal
 from commsched._schedulers.fast import fast_schedule
 from commsched._schedulers.improve import improvements
 from commsched._schedulers.retime import compact
@@ -19,6 +20,7 @@ from commsched._solve.methods import METHODS
 
 _CLOSE_ENOUGH = 1.0005  # times the bound; only a time limit buys the rest
 _FINALISTS = 2
+_ANNEALING_EFFORT = 2_000_000
 _FEWEST_PASSES, _MOST_PASSES = 4, 96
 _PASSES_AT_SIZE_1 = 5400
 _SIZE_FOR_ONE_AT_A_TIME = 6_000_000  # from here, candidates side by side take too much memory
@@ -76,8 +78,8 @@ def _search(
         steps = improvements(problem, run, finalists[place], rng, sweeps_first=min(each, 6))
         for rows in islice(steps, each):
             if rows.makespan <= bound:
-                break
-        return rows
+                return rows
+        return anneal(problem, run, rows, rng, _ANNEALING_EFFORT) if can_anneal(problem) else rows
 
     if is_open():
         finalists[:] = sorted(run.map(improved, range(len(finalists))), key=lambda r: r.makespan)
