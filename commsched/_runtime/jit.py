@@ -19,6 +19,7 @@ from numba.extending import register_jitable
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+INLINED_OPTIONS = {**_OPTIONS, "forceinline": True}
 _IMPORT = re.compile(rb"^from (commsched[\w.]*) import (\w*)", re.MULTILINE)
 _ROOT = Path(__file__).parents[2]
 
@@ -36,7 +37,7 @@ def kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Compile a helper that only kernels call, into its callers."""
     # Unlike njit, this does not compile a helper again for each constant that it is given.
-    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+    return cast(Function, register_jitable(**INLINED_OPTIONS)(function))
 
 
 @functools.cache

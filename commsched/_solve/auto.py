@@ -84,7 +84,8 @@ def _search(
     if is_open():
         finalists[:] = sorted(run.map(improved, range(len(finalists))), key=lambda r: r.makespan)
     if not len(problem.once) and not _meets_guarantee(problem, finalists[0], bound):
-        bound = lower_bound(problem, run, effort=FULL_EFFORT // 4)
+        if passes > _FEWEST_PASSES:  # on larger graphs the bound costs more than the schedule
+            bound = lower_bound(problem, run, effort=FULL_EFFORT // 4)
         if not _meets_guarantee(problem, finalists[0], bound):
             phased = METHODS["near-linear"].load()(problem, run, seed)
             admit([phased._replace(stats={**phased.stats, "method": "near-linear"})])

@@ -10,7 +10,7 @@ from commsched._analysis.sketches.bottom import BottomT
 from commsched._analysis.sketches.registers import Registers
 from commsched._analysis.sketches.subgraph import NONE, Subgraph
 from commsched._runtime.arrays import Ints
-from commsched._runtime.jit import inlined
+from commsched._runtime.jit import INLINED_OPTIONS, inlined
 
 WORK, EDGES = 0, 1  # the two sides of a sketch's row
 _SPARE, _TAKEN = 0, 1
@@ -40,8 +40,7 @@ def _by_class(choose: Callable[[Any], Callable[..., Any]]) -> Callable[..., Any]
     def helper(*arguments: Any) -> Any:
         raise TypeError("only kernels can call this")
 
-    options: Any = {**inlined(helper).targetoptions}  # type: ignore[attr-defined]
-    del options["nopython"]
+    options: Any = INLINED_OPTIONS
     overload(helper, options, strict=False)(lambda *types: choose(types[0].instance_class))
     return helper
 
