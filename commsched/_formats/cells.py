@@ -22,6 +22,7 @@ from commsched._runtime.arrays import Flags, Ints
 
 Texts: TypeAlias = pa.Array | pa.ChunkedArray
 
+NO_JOB = r"^(#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!))?$"  # empty, or a spreadsheet's error
 _INTEGER = r"(0|-?[1-9]\d*)"
 _WHOLE_FLOAT = rf"^({_INTEGER}(\.0+)?|-?\d(\.\d+[eE]\+?|[eE]\+)\d+)$"
 _ROUNDED_FROM = 1e11  # spreadsheets save numbers from here on as 1.23457E+11
@@ -69,6 +70,24 @@ def guarded(texts: Texts) -> Texts:
 
 def unguarded(texts: Texts) -> Texts:
     return replaced(texts, f"^'({_NEEDS_GUARD})", r"\1")
+
+
+def is_ascii(texts: Texts) -> bool:
+    return bool(to_flags(pc.string_is_ascii(texts)).all())
+
+
+def respelled(texts: Texts, known: Texts) -> Texts:
+    """With accents encoded as in the `known` ids: macOS stores them as characters of their own."""
+    if is_ascii(texts):
+        return texts
+    texts, known = texts.cast(pa.large_string()), one_array(known)
+    same = pc.index_in(pc.utf8_normalize(texts, "NFD"), pc.utf8_normalize(known, "NFD"))
+    return pc.if_else(pc.is_in(texts, known), texts, pc.coalesce(known.take(same), texts))
+
+
+def first_alike(keys: pa.Array) -> Ints:
+    """For each key, the position of the first that equals it."""
+    return to_numpy(pc.index_in(keys, keys))
 
 
 def as_integers(texts: Texts) -> Texts | None:

@@ -40,7 +40,7 @@ class TextSheet(Sheet):
 
 def delimited_sheet(file: File, shape: Shape, format: str | None, reading: Reading) -> TextSheet:
     lines = Lines.of(file.text)
-    remarks = cells.matches(lines.texts[:100_000], r"^\s*([#%]|$)")
+    remarks = cells.matches(lines.texts[:100_000], r"^\s*([#%]+\s|$)")
     lines = lines.after(max(0, int(remarks.argmin()) - 10))
     head = lines.texts[: dialect.HEAD_LINES].to_pylist()
     separator, header, skip = dialect.find_dialect(head, shape, format, reading)
@@ -49,10 +49,13 @@ def delimited_sheet(file: File, shape: Shape, format: str | None, reading: Readi
         lines = _single_spaced(lines, header, reading)
     if b'"' in file.text or separator == SPACES:
         lines = _with_tidy_quotes(lines, separator)
-    width = len(header or (dialect.split(head[skip], separator) if skip < len(head) else []))
-    lines = _without_remarks(lines, separator, width, reading)
+    lines = _without_remarks(lines, separator, len(header) or shape.least, reading)
     if header and separator != SPACES:  # files joined end to end
-        lines = lines.where(~to_flags(pc.starts_with(lines.texts, head[skip - 1])))
+        again = to_flags(pc.starts_with(lines.texts, head[skip - 1]))
+        if again.any():
+            line = lines.numbers[again.argmax()]
+            reading.notices.append(f"line {line} repeats the header, and is left out")
+            lines = lines.where(~again)
     if not header and len(lines.texts) == 0:
         raise CommschedError("the file holds only comments")
     reading.run.check()
@@ -150,7 +153,7 @@ def _split(lines: Lines, separator: str, header: list[str]) -> list[pa.ChunkedAr
     except pa.ArrowInvalid:
         widths = _widths(lines.texts, separator)
         due = named if named and np.any(widths == named) else width
-        lines.refuse(widths != due, f"does not have {due} cells, as the table's other rows do")
+        lines.refuse(widths != due, f"is not as wide as the table, whose rows have {due} cells")
         raise
     found = [pc.utf8_trim_whitespace(column) for column in table.columns]
     while len(found) > max(len(header), 1):
@@ -184,7 +187,7 @@ def _unnamed(
         if len(found) == 3 and reading.header:
             reading.notices.append("there is no header, and the third column is read as delays")
         alone = reading.header and len(lines.texts) > 1 and len(found) == 2
-        if alone and not any(re.fullmatch(r"[-+.\d]+", cell) for cell in first):
+        if alone and not any(re.fullmatch(r"[-+.\d]*", cell) for cell in first):
             ends = text_array(first)
             if not any(pc.any(pc.is_in(column[1:], ends)).as_py() for column in found):
                 dialect.refuse_unclear_first_row(line, first, separator == SPACES, reading)

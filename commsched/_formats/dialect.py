@@ -48,7 +48,7 @@ def split(line: str, separator: str) -> list[str]:
 
 
 def _is_remark(line: str) -> bool:
-    return not line.strip() or line.lstrip().startswith(("#", "%"))
+    return re.match(r"\s*(#|%[%\s]|$)", line) is not None
 
 
 def _separators(head: Sequence[str], format: str | None) -> Sequence[str]:
@@ -66,6 +66,9 @@ def _header_in(
     marks = [mark for mark in separators if mark != SPACES and mark in line]
     for separator in marks or separators[-1:]:
         header = split(line, separator)
+        last = header[-1] if 0 < len(header) <= len(shape.unnamed) else ""
+        if is_number(last) and last not in reading.columns.values():
+            continue  # a row of data, with jobs named like columns
         if any(names.has_roles(roles, header, reading.columns) for roles in shape.headers):
             return Dialect(separator, header, 0)
     return None
@@ -93,6 +96,8 @@ def _find_header(
         ):
             break  # an edge between jobs named like columns
         elif fits or not following:
+            if rows := [cells for cells in above if len(cells) == len(following) and all(cells)]:
+                reading.notices.append(f"{names.listing(rows[0])} above the header is left out")
             return found
         else:
             misfit = misfit or found  # a title, unless no better header follows
@@ -130,7 +135,9 @@ def find_dialect(
     widest = max(range(len(rows)), key=lambda row: sum(map(bool, rows[row])))
     if reading.header and _has_other_header(rows, widest, shape, reading):
         return Dialect(separator, rows[widest], data[widest] + 1)
-    return Dialect(separator, [], data[0])
+    # A line such as `#1,#2` stays, to be refused if it could be a row.
+    doubtful = (row for row in range(data[0]) if re.match(r" *#+[^#\s]", head[row]))
+    return Dialect(separator, [], next(doubtful, data[0]))
 
 
 def _has_other_header(rows: list[list[str]], widest: int, shape: Shape, reading: Reading) -> bool:

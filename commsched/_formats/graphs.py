@@ -7,13 +7,12 @@ from importlib import import_module
 from typing import Any, TypeVar
 
 import numpy as np
-import pyarrow as pa
 
 from commsched._errors import CommschedError, CommschedWarning
 from commsched._formats import dialect, layouts, objects
 from commsched._formats.files import File
 from commsched._formats.names import GRAPH_ROLES
-from commsched._formats.reading import Draft, Reading, faults_in
+from commsched._formats.reading import Draft, Reading, faults_in, give_back_memory
 from commsched._formats.suffixes import GRAPH_FORMATS, TABLE_FORMATS
 from commsched._formats.tables import as_sheet, name_of, open_input
 from commsched._model.checks import span
@@ -95,7 +94,7 @@ def read(
         with faults_in(name_of(source)):
             ids, tails, heads, duration, delay = _draft(source, jobs, reading)
             ids.validate(full=True)  # Parquet does not check that text is UTF-8
-            pa.default_memory_pool().release_unused()
+            give_back_memory()
             if bandwidth is not None and not reading.found_sizes:
                 reading.notices.append("the bandwidth has no effect, as no edge has a size")
             return Dag._from_positions(
@@ -141,7 +140,7 @@ def supervised(work: Callable[[Reading], T], name: str, **options: Any) -> T:
         try:
             return work(Reading(run, notices=notices, **options))
         finally:
-            pa.default_memory_pool().release_unused()  # the pool keeps memory for each thread
+            give_back_memory()
 
     result = supervise(carry_out)
     if notices:

@@ -1,5 +1,7 @@
 """The two layouts of a graph in a table: one row for each edge, or one for each job."""
 
+from typing import Any
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -24,7 +26,7 @@ def read_table(sheet: Sheet, jobs: Sheet | None) -> Draft:
         return with_jobs(_jobs_layout(sheet, own_durations=jobs is None), jobs)
 
 
-def _find(sheet: Sheet, *roles: str) -> list:
+def _find(sheet: Sheet, *roles: str) -> list[Any]:
     with sheet.faults():
         return [names.find(role, sheet.names, sheet.reading.columns) for role in roles]
 
@@ -69,8 +71,10 @@ def _index(jobs: Ids) -> IdIndex:
 
 
 def _positions(index: IdIndex, ids: Ids) -> Ints:
+    both_text = columns.is_text(ids.values.type) and columns.is_text(index.ids.type)
+    wanted = cells.respelled(ids.values, index.ids) if both_text else ids.values
     with ids.faults():
-        return index.find(ids.column, ids.values)
+        return index.find(ids.column, wanted)
 
 
 def with_jobs(draft: Draft, jobs: Sheet | None) -> Draft:
@@ -130,20 +134,30 @@ def _untyped_ends(
         listed, *ends = values.of_one_type(listed, *ends)
         index = _index(listed)
         return index.ids, _positions(index, ends[0]), _positions(index, ends[1])
-    found = number_ends(*([end.values] for end in values.of_one_type(*ends)))
-    if columns.is_text(found[0].type):
-        _notice_lookalikes(sheet, found[0])
-    return found
+    ids, tails, heads = number_ends(*([end.values] for end in values.of_one_type(*ends)))
+    if not columns.is_text(ids.type):
+        return ids, tails, heads
+    if not cells.is_ascii(ids):
+        first = cells.first_alike(pc.utf8_normalize(ids, "NFD"))
+        kept = first == np.arange(len(ids))
+        new = (np.cumsum(kept, dtype=np.int32) - 1)[first]
+        ids, tails, heads = cells.select(ids, kept), new[tails], new[heads]
+    _notice_slips(ids, sheet.reading.notices)
+    return ids, tails, heads
 
 
-def _notice_lookalikes(sheet: Sheet, ids: pa.Array) -> None:
-    """With no list of jobs to check against, two spellings of one id would pass unseen."""
-    odd = cells.select(ids, cells.matches(ids, r"[^\x00-\x7f]|^\d+\.0$"))
-    plain = cells.replaced(pc.utf8_normalize(odd, "NFC"), r"^(\d+)\.0$", r"\1")
-    differs = columns.to_flags(pc.not_equal(odd, plain))
-    if differs.any() and (twice := differs & columns.to_flags(pc.is_in(plain, ids))).any():
-        one, other = (ascii(texts[int(twice.argmax())].as_py()) for texts in (odd, plain))
-        sheet.reading.notices.append(f"{one} and {other} look alike, but are read as two jobs")
+def _notice_slips(ids: pa.Array, notices: list[str]) -> None:
+    """With no list of jobs to check against, a slip in typing an id would make a job unseen."""
+    plain = pc.utf8_lower(ids if cells.is_ascii(ids) else pc.utf8_normalize(ids, "NFKD"))
+    plain = cells.replaced(plain, r"\.0?$|^(\d{1,3})[,. ](\d{3})$", r"\1\2")
+    first = cells.first_alike(plain)
+    if (again := np.flatnonzero(first != np.arange(len(ids)))).size:
+        one, other = (shown(ids[int(at)].as_py()) for at in (first[again[0]], again[0]))
+        notices.append(f"{one} and {other} look alike, but are read as two jobs")
+    elif 0.75 <= (digits := cells.matches(ids, r"^-?\d+$")).mean() < 1:
+        notices.append(
+            f"most ids are integers, but {shown(ids[int(digits.argmin())].as_py())} is not"
+        )
 
 
 def _jobs_layout(sheet: Sheet, own_durations: bool) -> Draft:

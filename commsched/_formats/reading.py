@@ -1,5 +1,7 @@
 """What all readers share: the caller's options, the place of a fault, and their result."""
 
+import ctypes
+import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -44,6 +46,13 @@ def faults_in(name: str) -> Iterator[None]:
     except (OSError, pa.ArrowException, UnicodeError) as error:
         cause = getattr(error, "strerror", None) or " ".join(str(error).split())
         raise FileError(f"cannot read {name or 'the table'}: {cause}") from None
+
+
+def give_back_memory() -> None:
+    """Arrow's pool and glibc both keep what a thread has freed, where the schedulers need it."""
+    pa.default_memory_pool().release_unused()
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def shown(value: object) -> str:

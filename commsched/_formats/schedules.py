@@ -14,11 +14,11 @@ from commsched._formats import cells, dialect, documents, names, stamps, values
 from commsched._formats.files import File
 from commsched._formats.graphs import supervised
 from commsched._formats.reading import Reading, faults_in
-from commsched._formats.sheets import Sheet
+from commsched._formats.sheets import Sheet, check_rows
 from commsched._formats.tables import as_sheet, name_of, open_input
 from commsched._formats.writing import write_slices
 from commsched._model import columns
-from commsched._model.checks import MAX_ROWS, span, whole_number
+from commsched._model.checks import span, whole_number
 from commsched._model.dag import Dag, require_dag
 from commsched._model.rows import schedule_from_table
 from commsched._model.schedule import Schedule
@@ -93,7 +93,7 @@ def _ids_like(dag: Dag, sheet: Sheet, column: str) -> pa.ChunkedArray:
     """The ids in the graph's own type: a detour through CSV may have changed either's."""
     ids = values.read_ids(sheet, column)
     if columns.is_text(dag._ids.type):
-        return ids.values if columns.is_text(ids.values.type) else ids.values.cast(pa.string())
+        return cells.respelled(ids.values.cast(pa.large_string()), dag._ids)
     found = values.of_one_type(ids._replace(untyped=True))[0].values
     if columns.is_text(found.type):
         row = int(cells.matches(found, r"^(0|-?[1-9]\d{0,17})(\.0+)?$").argmin())
@@ -118,8 +118,7 @@ def _from_sheet(sheet: Sheet, dag: Dag, machines: int | None, delay: float | Non
             f"a schedule needs the columns job, machine and start; "
             f"found {names.listing(sheet.names)}"
         )
-    if sheet.n_rows > MAX_ROWS:
-        raise CommschedError(f"{sheet.n_rows:,} rows are past the limit of {MAX_ROWS:,}")
+    check_rows(sheet.n_rows)
     given = {"machines": machines, "delay": delay}
     settings = {name: stamp.get(name) if value is None else value for name, value in given.items()}
     if missing := [name for name, value in settings.items() if value is None]:

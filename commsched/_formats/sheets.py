@@ -15,6 +15,7 @@ from commsched._formats.names import listing
 from commsched._formats.reading import FileError, Reading, faults_in
 from commsched._formats.stamps import Stamp, stamp_of
 from commsched._model import columns
+from commsched._model.checks import MAX_ROWS
 
 T = TypeVar("T")
 
@@ -162,15 +163,33 @@ def folder_sheet(folder: Path, reading: Reading) -> ParquetSheet:
     return ParquetSheet(str(folder), {str(path): path for path in paths}, reading)
 
 
-def ipc_sheet(name: str, content: Path | bytes, reading: Reading) -> Sheet:
+class IpcSheet(Sheet):
     """An Arrow IPC file or stream. Unless it is compressed, its columns are mapped, not read."""
-    source = pa.BufferReader(content) if isinstance(content, bytes) else pa.memory_map(str(content))
-    with source:
-        is_file = source.read(6) == b"ARROW1"
-        source.seek(0)
-        table = (pa.ipc.open_file if is_file else pa.ipc.open_stream)(source).read_all()
-    table.validate(full=True)  # Arrow trusts the offsets in a file, and so do the kernels
-    return Sheet(name, table, reading)
+
+    def __init__(self, name: str, content: Path | bytes, reading: Reading) -> None:
+        in_memory = isinstance(content, bytes)
+        with pa.BufferReader(content) if in_memory else pa.memory_map(str(content)) as source:
+            is_file = source.read(6) == b"ARROW1"
+            source.seek(0)
+            reader = (pa.ipc.open_file if is_file else pa.ipc.open_stream)(source)
+            batches, n_rows = [], 0
+            for batch in (
+                map(reader.get_batch, range(reader.num_record_batches)) if is_file else reader
+            ):
+                reading.run.check()
+                check_rows(n_rows := n_rows + batch.num_rows)
+                batch.validate()
+                batches.append(batch)
+        super().__init__(name, pa.Table.from_batches(batches, reader.schema), reading)
+
+    def _pieces(self, column: str) -> Iterator[pa.Array]:
+        self.table[column].validate(full=True)  # Arrow trusts a file's offsets, as do the kernels
+        return super()._pieces(column)
+
+
+def check_rows(n_rows: int) -> None:
+    if n_rows > MAX_ROWS:
+        raise CommschedError(f"{n_rows:,} rows are past the limit of {MAX_ROWS:,}")
 
 
 def is_table(source: object) -> bool:

@@ -43,7 +43,7 @@ def as_sheet(
         if format == "parquet":
             return sheets.ParquetSheet(found.name, {found.name: found.content}, reading)
         if format == "arrow":
-            return sheets.ipc_sheet(found.name, found.content, reading)
+            return sheets.IpcSheet(found.name, found.content, reading)
         if format not in TABLE_FORMATS:
             raise CommschedError(f"expected a table (Parquet, Arrow or CSV), not {format}")
         return delimited_sheet(found, shape, format, reading)

@@ -16,6 +16,12 @@ from commsched._model.columns import is_text, text_array, to_arrow, to_numpy
 
 Blocks = Iterator[bytes | pa.Buffer]
 
+_LOST_IN_CSV = (
+    r"[\s\pZ\x0b\x1c-\x1f\x85]$",  # cells are trimmed
+    r"[\r\x00]",
+    r'^\[".*"\]$',  # a list of parents
+    cells.NO_JOB,
+)
 _JSON_ESCAPES = {char: json.dumps(char)[1:-1] for char in ["\\", '"', *map(chr, range(32))]}
 
 
@@ -48,13 +54,9 @@ def _arrays(table: pa.Table) -> dict[str, pa.Array]:
 
 
 def check_csv_ids(ids: pa.Array) -> None:
-    if is_text(ids.type):
-        lost = cells.matches(ids, r"^$|[\s\pZ\x0b\x1c-\x1f\x85]$|[\r\x00]|^#(N/A|\S*[!?])$")
-        if lost.any():
-            raise CommschedError(
-                f"job {shown(ids[int(lost.argmax())].as_py())} would not be read back from CSV, "
-                "whose cells are trimmed: write Parquet"
-            )
+    if is_text(ids.type) and (lost := cells.matches(ids, "|".join(_LOST_IN_CSV))).any():
+        job = shown(ids[int(lost.argmax())].as_py())
+        raise CommschedError(f"job {job} would not be read back from CSV: write Parquet")
 
 
 def _csv_cells(texts: pa.Array) -> pa.Array:
@@ -76,7 +78,8 @@ def csv_blocks(tables: Iterable[pa.Table], separator: str, ids: pa.Array) -> Blo
         for name, column in _arrays(table).items():
             if name == "parents" and not plain_lists:
                 names = _in_quotes(column.flatten(), _JSON_ESCAPES)
-                column = _concatenated("[", _joined(column, names, ", "), "]")
+                lists = _concatenated("[", _joined(column, names, ", "), "]")
+                column = cells.replaced(lists, r"^\[\]$", "")
             elif pa.types.is_list(column.type):
                 column = _joined(column, column.flatten(), " ")
             parts += [_csv_cells(column) if is_text(column.type) else column, separator]

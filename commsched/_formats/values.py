@@ -14,8 +14,6 @@ from commsched._formats.sheets import Sheet
 from commsched._model import columns
 from commsched._runtime.arrays import Floats, Ints
 
-_SPREADSHEET_ERROR = r"^(#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!))?$"
-
 
 @contextmanager
 def items_of(rows: Ints | None) -> Iterator[None]:
@@ -48,7 +46,7 @@ def read_ids(sheet: Sheet, column: str) -> Ids:
     if not sheet.untyped:
         return ids
     with ids.faults():
-        errors = cells.matches(ids.values, _SPREADSHEET_ERROR)
+        errors = cells.matches(ids.values, cells.NO_JOB)
         cells.refuse(column, ids.values, errors, "is a spreadsheet's error, not a job")
     return ids._replace(values=cells.unguarded(ids.values))
 

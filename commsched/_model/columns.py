@@ -81,8 +81,8 @@ def _from_objects(name: str, values: Any) -> pa.Array | pa.ChunkedArray:
             kinds = set(map(type, values))
             if kinds == {str}:
                 return text_array(values)
-            if kinds in ({int}, {float}):
-                return to_arrow(np.array(values, np.int64 if int in kinds else np.float64))
+            if kinds <= {int, float}:
+                return to_arrow(np.array(values, np.float64 if float in kinds else np.int64))
         return pa.array(values)
     except (pa.ArrowException, OverflowError, TypeError, UnicodeError) as error:
         values = list(values)
