@@ -20,6 +20,7 @@ MAX_JOBS = 500
 MAX_SIZE = 50_000  # (jobs + edges) x machines
 
 _MOST_TICKS = 2**42  # in the total work, so that no sum in the solver overflows
+_MOST_TICKS_TO_PRESOLVE = 2**28  # past 2**31, OR-Tools 9.15's presolve can cut off the optimum
 _POLL_SECONDS = 0.05
 
 
@@ -33,19 +34,28 @@ def exact(problem: Problem, run: Run, seed: int, *, deadline: float | None = Non
     best = shortest([METHODS["auto"].load()(problem, run, seed), serial(problem)])
     best = best._replace(stats={})
     known = lower_bound(problem, run, best.makespan)
-    if known >= best.makespan or (deadline is not None and time.monotonic() >= deadline):
+    if known >= best.makespan or _is_past(deadline):
         return best
     ticks, per_unit, error = _in_ticks(problem)
-    start = compact(ticks, Placement(best.job.copy(), best.machine.copy(), best.start.copy(), 0), run)
+    start = compact(
+        ticks, Placement(best.job.copy(), best.machine.copy(), best.start.copy(), 0), run
+    )
     least = lower_bound(ticks, run, start.makespan)
+    model = None
+    with run.until(math.inf if deadline is None else deadline):
+        model = Model(ticks, int(least), start, run)
+    if model is None:
+        return best
     with run.step("exact search", 1):
-        model = Model(ticks, int(least), int(start.makespan), run)
-        model.start_from(start)
-        solver, found = _search(model.cp, run, seed, deadline)
+        solver, found = _search(model.cp, run, seed, deadline, ticks.work)
     if found:
         best = shortest([best, compact(problem, model.rows(solver), run)])
     proven = max(least, math.ceil(solver.best_objective_bound)) / per_unit - error
     return best._replace(stats={"lower_bound": proven} if proven > known else {})
+
+
+def _is_past(deadline: float | None) -> bool:
+    return deadline is not None and time.monotonic() >= deadline
 
 
 def _refuse_large(problem: Problem) -> None:
@@ -70,7 +80,9 @@ def _in_ticks(problem: Problem) -> tuple[Problem, float, float]:
     noise = 0.0 if is_exact else 4 * problem.step  # from the user's times to the problem's
     for per_unit in 10.0 ** np.arange(16):
         ticks = np.rint(times * per_unit)
-        if problem.work * per_unit <= _MOST_TICKS and np.all(abs(ticks / per_unit - times) <= noise):
+        if problem.work * per_unit <= _MOST_TICKS and np.all(
+            abs(ticks / per_unit - times) <= noise
+        ):
             break
     else:
         per_unit = 2.0 ** min(math.log2(_MOST_TICKS) - math.frexp(problem.work)[1], 1000)
@@ -87,13 +99,16 @@ def _in_ticks(problem: Problem) -> tuple[Problem, float, float]:
     return whole, float(per_unit), 4 * noise * n_jobs * problem.machines
 
 
-def _search(model: Any, run: Run, seed: int, deadline: float | None) -> tuple[Any, bool]:
+def _search(
+    model: Any, run: Run, seed: int, deadline: float | None, ticks: float
+) -> tuple[Any, bool]:
     """The solver once it is done, and whether it has a schedule."""
     from ortools.sat.python import cp_model
 
     solver = cp_model.CpSolver()
     solver.parameters.random_seed = seed % 2**31
     solver.parameters.catch_sigint_signal = False
+    solver.parameters.cp_model_presolve = ticks <= _MOST_TICKS_TO_PRESOLVE
     solver.parameters.absolute_gap_limit = 0
     # Several workers race each other, so only one gives the same schedule every time.
     solver.parameters.num_workers = 1 if deadline is None else run.threads

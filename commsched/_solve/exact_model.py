@@ -23,14 +23,15 @@ class Copy(NamedTuple):
 class Model:
     """For a problem in whole numbers, whose `transfer` holds the whole delay of each edge.
 
-    Only schedules that are shorter than `longest`, or as long, are solutions.
+    Its solutions are no longer than `start`, a schedule of that problem.
     """
 
-    def __init__(self, problem: Problem, shortest: int, longest: int, run: Run) -> None:
+    def __init__(self, problem: Problem, bound: int, start: Placement, run: Run) -> None:
+        longest = int(start.makespan)
         self.cp = cp_model.CpModel()
-        self._problem = problem
+        self._problem, self._run = problem, run
         self._duration = [int(time) for time in problem.duration]
-        self._makespan = self.cp.new_int_var(shortest, longest, "")
+        self._makespan = self.cp.new_int_var(bound, longest, "")
         self._start: list[Any] = []  # of each job's leading copy
         self._copies: list[list[Copy]] = []
         for job, tail in enumerate(tails(problem)):
@@ -41,6 +42,7 @@ class Model:
             self._add_edge(*edge)
         self._add_machines()
         self._order_machines()
+        self._hint(start)
         self.cp.minimize(self._makespan)
 
     def _add_job(self, job: int, tail: int, longest: int) -> None:
@@ -89,6 +91,7 @@ class Model:
     def _add_machines(self) -> None:
         cp = self.cp
         for copies in zip(*self._copies, strict=True):
+            self._run.check()
             timed = list(zip(copies, self._duration, strict=True))
             cp.add_no_overlap(
                 cp.new_optional_fixed_size_interval_var(copy.start, duration, copy.runs, "")
@@ -105,6 +108,7 @@ class Model:
         """Machines are alike, so number them in the order that leading copies first use them."""
         cp, used = self.cp, [0] * self._problem.machines
         for copies in self._copies:
+            self._run.check()
             for machine in range(len(copies) - 1, -1, -1):
                 leads, now_used = copies[machine].leads, cp.new_bool_var("")
                 if machine:
@@ -112,8 +116,7 @@ class Model:
                 cp.add_max_equality(now_used, [used[machine], leads])
                 used[machine] = now_used
 
-    def start_from(self, rows: Placement) -> None:
-        """Hint at a schedule in the model's units."""
+    def _hint(self, rows: Placement) -> None:
         columns = rows.job.tolist(), rows.machine.tolist(), rows.start.astype(np.int64).tolist()
         by_job: list[dict[int, int]] = [{} for _ in self._copies]
         for job, machine, start in zip(*columns, strict=True):
@@ -130,6 +133,7 @@ class Model:
                 hints[copy.start.index] = copy.start, starts.get(machine, starts[leader])
             hints[first.index] = first, starts[leader]
         for variable, value in hints.values():
+            self._run.check()
             self.cp.add_hint(variable, value)
 
     def rows(self, solver: cp_model.CpSolver) -> Placement:
