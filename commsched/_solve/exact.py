@@ -36,7 +36,7 @@ def exact(problem: Problem, run: Run, seed: int, *, deadline: float | None = Non
     known = lower_bound(problem, run, best.makespan)
     if known >= best.makespan or _is_past(deadline):
         return best
-    ticks, per_unit, error = _in_ticks(problem)
+    ticks, per_unit, slack = _in_ticks(problem)
     start = compact(
         ticks, Placement(best.job.copy(), best.machine.copy(), best.start.copy(), 0), run
     )
@@ -50,7 +50,7 @@ def exact(problem: Problem, run: Run, seed: int, *, deadline: float | None = Non
         solver, found = _search(model.cp, run, seed, deadline, ticks.work)
     if found:
         best = shortest([best, compact(problem, model.rows(solver), run)])
-    proven = max(least, math.ceil(solver.best_objective_bound)) / per_unit - error
+    proven = max(least, math.ceil(solver.best_objective_bound)) / per_unit - slack
     return best._replace(stats={"lower_bound": proven} if proven > known else {})
 
 

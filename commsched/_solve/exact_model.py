@@ -106,7 +106,8 @@ class Model:
 
     def _order_machines(self) -> None:
         """Machines are alike, so number them in the order that leading copies first use them."""
-        cp, used = self.cp, [0] * self._problem.machines
+        cp = self.cp
+        used: list[Any] = [0] * self._problem.machines
         for copies in self._copies:
             self._run.check()
             for machine in range(len(copies) - 1, -1, -1):

@@ -27,4 +27,5 @@ METHODS = {
         "_schedulers.phased.methods:near_linear", ("gamma", "sketch", "compact"), True
     ),
     "lepere-rapine": Method("_schedulers.phased.methods:lepere_rapine", ("gamma", "compact"), True),
+    "exact": Method("_solve.exact:exact", ("deadline",)),
 }

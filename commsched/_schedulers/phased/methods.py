@@ -13,7 +13,7 @@ from commsched._analysis.sketches.measure import Counter, Sketch, new_search
 from commsched._analysis.sketches.subgraph import Subgraph, new_subgraph
 from commsched._errors import CommschedError
 from commsched._model.checks import MAX_ROWS
-from commsched._model.problem import Placement, Problem
+from commsched._model.problem import Placement, Problem, typical_delay
 from commsched._runtime.arrays import Floats, Ints, ints
 from commsched._runtime.chance import new_random
 from commsched._runtime.control import Run, stopped
@@ -96,7 +96,7 @@ def default_gamma(delay_in_jobs: float) -> float:
 
 def new_rules(problem: Problem, gamma: float | None, cutoff: float) -> Rules:
     n_jobs = len(problem.duration)
-    delay = problem.latency + (float(problem.transfer.mean()) if len(problem.transfer) else 0.0)
+    delay = typical_delay(problem)
     if gamma is None:
         gamma = default_gamma(min(delay / problem.work, 1.0) * n_jobs if problem.work else 0.0)
     patience = math.ceil(_PATIENCE_PER_LOG * math.log(n_jobs + 2))
