@@ -43,6 +43,8 @@ def execute(arguments: argparse.Namespace) -> None:
         began = time.perf_counter()
         plan = cs.schedule(dag, arguments.machines, arguments.delay, progress=show, **options)
         seconds = time.perf_counter() - began
+        show("lower bound")
+        _ = plan.lower_bound
         if arguments.output is not None:
             show("writing")
             plan.write(arguments.output)

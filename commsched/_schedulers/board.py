@@ -66,9 +66,14 @@ def put(problem: Problem, board: Board, job: int, machine: int, start: float) ->
 
 
 @inlined
-def local_end(problem: Problem, board: Board, job: int, machine: int) -> float:
-    """When the job's newest copy on this machine ends; infinity if there is none."""
+def local_end(problem: Problem, board: Board, job: int, machine: int, at_end: bool) -> float:
+    """When the job's newest copy on this machine ends; infinity if there is none.
+
+    A caller that works `at_end` of the machine, after all its rows, may get 0 for any copy.
+    """
     if (board.machine_bits[job] >> (machine & 63)) & 1:
+        if at_end and problem.machines <= 64:
+            return 0.0
         row = board.newest_copy[job]
         for _ in range(COPIES_SEARCHED):
             if board.machine[row] == machine:
@@ -80,13 +85,15 @@ def local_end(problem: Problem, board: Board, job: int, machine: int) -> float:
 
 
 @inlined
-def ready_on(problem: Problem, board: Board, job: int, machine: int, ready: float) -> float:
+def ready_on(
+    problem: Problem, board: Board, job: int, machine: int, ready: float, at_end: bool
+) -> float:
     """The time, from `ready` on, at which all inputs of the job are on the machine."""
     for edge in range(problem.parent_start[job], problem.parent_start[job + 1]):
         parent = problem.parents[edge]
         arrival = board.first_end[parent] + edge_delay(problem, edge)
         if arrival > ready:
-            ready = max(ready, min(arrival, local_end(problem, board, parent, machine)))
+            ready = max(ready, min(arrival, local_end(problem, board, parent, machine, at_end)))
     return ready
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from commsched._model.checks import MAX_TIME
 from commsched._model.problem import Placement, Problem, typical_delay
 from commsched._runtime.arrays import Ints
 from commsched._runtime.control import Run, stopped
@@ -18,6 +19,7 @@ from commsched._schedulers.board import NONE, Board, offer, offer_holders, put, 
 from commsched._schedulers.gaps import Gaps, first_fit, new_gaps, occupy
 from commsched._schedulers.recompute import Search, has_room, keep_plan, new_search, plan_copies
 from commsched._schedulers.retime import compact
+from commsched._schedulers.serial import serial
 
 _MACHINES_SCANNED = 64
 
@@ -100,18 +102,20 @@ def _place(
                 extra = style.stranger * (at >= n_holders) - style.favour * (here == favoured)
                 if computed + extra >= best:
                     continue
-                ready = computed if attempt else ready_on(problem, board, job, here, computed)
+                ready, last = computed, gaps.last[here]
+                if attempt == 0:
+                    ready = ready_on(problem, board, job, here, ready, gaps.opens[last] <= ready)
                 gap = first_fit(gaps, here, ready, duration)
                 copies, start, work = 0, max(ready, gaps.opens[gap]), 0.0
                 if attempt:
-                    if attempt == 2 and gap == gaps.last[here]:
+                    if attempt == 2 and gap == last:
                         continue
-                    gap = gap if attempt == 1 else gaps.last[here]
+                    gap = gap if attempt == 1 else last
                     free, to_beat = gaps.opens[gap], min(best - extra, gaps.closes[gap])
                     if free >= to_beat:
                         continue
                     copies, start, work = plan_copies(
-                        problem, board, search, job, here, free, style.price, to_beat
+                        problem, board, search, job, here, free, gap == last, style.price, to_beat
                     )
                 cost = start + style.price * work + extra
                 if cost < best and start + duration <= gaps.closes[gap]:
@@ -168,6 +172,8 @@ def insert_in_order(
 ) -> Placement:
     """Schedule the jobs in a topological `order`. `favoured` may name a machine for each."""
     rows = _fill_board(problem, run, order, style, favoured)
+    if rows.makespan >= problem.step * MAX_TIME:
+        return serial(problem)  # sums that large are not exact, and one machine is quicker
     # A job of duration 0 goes before another that starts at the same time.
     ties = None if problem.duration.all() else rising_order(np.sign(problem.duration[rows.job]))
     by_time = rising_order(rows.start, ties)

@@ -11,6 +11,7 @@ from commsched._runtime.jit import inlined
 from commsched._schedulers.board import Board, local_end
 
 _EDGES_PER_COPY = 8  # the search's effort, in edges for each copy that it may make
+_COPIES_ON_TRUST = 24
 
 
 class Search(NamedTuple):
@@ -53,12 +54,13 @@ def _choose(
     job: int,
     machine: int,
     free: float,
+    at_end: bool,
     price: float,
     to_beat: float,
 ) -> int:
     """Copy the most urgent late input again and again; keep the prefix that promises most."""
     count = best_count = waiting = entries = edges = 0
-    work = lead = 0.0
+    work = lead = uncopied = 0.0
     busy, first_release = free, np.inf  # with these copies, the job cannot start before `busy`
     while True:
         first, last = problem.parent_start[job], problem.parent_start[job + 1]
@@ -68,7 +70,7 @@ def _choose(
         for edge in range(first, last):
             parent = problem.parents[edge]
             holds_until = board.first_end[parent] + edge_delay(problem, edge) + lead
-            if holds_until > busy and local_end(problem, board, parent, machine) > free:
+            if holds_until > busy and local_end(problem, board, parent, machine, at_end) > free:
                 search.late_job[entries], search.late_lead[entries] = parent, lead
                 waiting = push(search.late, waiting, -holds_until, entries)
                 entries += 1
@@ -79,6 +81,11 @@ def _choose(
             to_beat, best_count = start + price * work, count
         if start <= busy or count == len(search.copies):
             break
+        if count == 0:
+            uncopied = start
+        elif count >= _COPIES_ON_TRUST and best_count == 0:
+            if (uncopied - start) * len(search.copies) < (uncopied - to_beat) * count:
+                break  # at this pace, the most copies allowed would not be enough
         job, lead = search.late_job[search.late.item[0]], search.late_lead[search.late.item[0]]
         duration = problem.duration[job]
         work += duration
@@ -112,6 +119,7 @@ def plan_copies(
     job: int,
     machine: int,
     free: float,
+    at_end: bool,
     price: float,
     to_beat: float,
 ) -> tuple[int, float, float]:
@@ -120,7 +128,7 @@ def plan_copies(
     Returns their count, the job's start and the copied work. `search.copies` and `search.starts`
     then list them, last first.
     """
-    count = _choose(problem, board, search, job, machine, free, price, to_beat)
+    count = _choose(problem, board, search, job, machine, free, at_end, price, to_beat)
     if count == 0:
         return 0, np.inf, 0.0
     _sort_by_first_start(problem, board, search, count)
@@ -135,7 +143,7 @@ def plan_copies(
             if arrival > time and not (
                 _is_copied(search, count, parent) and search.position[parent] > at
             ):
-                time = max(time, min(arrival, local_end(problem, board, parent, machine)))
+                time = max(time, min(arrival, local_end(problem, board, parent, machine, at_end)))
         if at >= 0:
             search.starts[at] = time
             time += problem.duration[copy]

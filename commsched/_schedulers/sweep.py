@@ -65,7 +65,7 @@ def _place_anew(
         job, home = jobs[row], machines[row]
         duration = problem.duration[job]
         onward.pending[home] = onward.next_tail[row]
-        if onward.fed[row] == UNNEEDED or local_end(problem, board, job, home) < np.inf:
+        if onward.fed[row] == UNNEEDED or local_end(problem, board, job, home, True) < np.inf:
             continue
         computed, _, latest, _ = boards.scan_inputs(problem, board, job)
         count = offer_holders(board, candidates, offer(candidates, 0, home), latest)
@@ -83,16 +83,16 @@ def _place_anew(
             if here != home and (
                 soonest + extra >= best
                 or soonest + after > limit
-                or local_end(problem, board, job, here) < np.inf
+                or local_end(problem, board, job, here, True) < np.inf
             ):
                 continue
-            start = ready_on(problem, board, job, here, soonest)
+            start = ready_on(problem, board, job, here, soonest, True)
             if here == home or (start + extra < best and start + after <= limit):
                 best, best_start, machine, n_copies = start + extra, start, here, 0
             if start > soonest and has_room(board, search, len(order) - done):
                 to_beat = min(start, best - extra)
                 copies, start, work = plan_copies(
-                    problem, board, search, job, here, free[here], how.price, to_beat
+                    problem, board, search, job, here, free[here], True, how.price, to_beat
                 )
                 cost = start + how.price * work + extra
                 if cost < best and start + after <= limit:

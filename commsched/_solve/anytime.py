@@ -5,11 +5,12 @@ from itertools import islice
 
 import numpy as np
 
-from commsched._analysis.bounds import lower_bound
-from commsched._model.problem import Placement, Problem
+from commsched._analysis.bounds import load_bound, lower_bound
+from commsched._model.problem import Placement, Problem, shortest
 from commsched._runtime.control import Run
 from commsched._schedulers.anneal import anneal, can_anneal
 from commsched._schedulers.improve import improvements
+from commsched._schedulers.retime import compact
 from commsched._solve.candidates import CANDIDATES, varied
 
 _PASSES_PER_TURN = 12
@@ -19,12 +20,11 @@ _ANNEALING_EFFORT = 10_000_000
 
 
 def search_until(
-    problem: Problem, run: Run, seed: int, finalists: list[Placement], deadline: float
+    problem: Problem, run: Run, seed: int, first: Placement, deadline: float
 ) -> Placement:
-    """`finalists` come shortest first."""
-    best, bound, lock = finalists[0], 0.0, threading.Lock()
-    # The makespan that each candidate's settings last gave; the better ones are varied more.
-    settings = [(np.inf, candidate) for candidate in CANDIDATES]
+    best, bound, lock = first, load_bound(problem), threading.Lock()
+    # Each candidate's best settings and their makespan, 0 until tried. The shorter vary more.
+    settings = [(0.0, candidate) for candidate in CANDIDATES]
 
     def record(rows: Placement) -> None:
         nonlocal best
@@ -33,21 +33,16 @@ def search_until(
                 best = rows
 
     def new_start(rng: np.random.Generator) -> Placement:
-        start = None
+        starts: list[Placement] = []
         for _ in range(_STARTS_PER_TURN):
-            place = min(
-                rng.integers(len(settings), size=2),
-                key=lambda place: settings[place][0] if settings[place][0] < np.inf else -1,
-            )
+            place = min(rng.integers(len(settings), size=2), key=lambda at: settings[at][0])
             candidate = varied(settings[place][1], rng)
             rows = candidate(problem, run)
-            if rows.makespan <= settings[place][0]:
+            if not 0 < settings[place][0] < rows.makespan:
                 settings[place] = rows.makespan, candidate
-            if start is None or rows.makespan < start.makespan:
-                start = rows
+            starts = [shortest([*starts, rows])]
             record(rows)
-        assert start is not None
-        return start
+        return starts[0]
 
     def work(worker: int) -> None:
         nonlocal bound
@@ -66,4 +61,4 @@ def search_until(
 
     with run.until(deadline):
         run.map(work, range(run.threads))
-    return best
+    return best if best is first else compact(problem, best, run)

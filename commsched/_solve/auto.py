@@ -1,13 +1,14 @@
 """The method `auto`: try candidates until one meets the bound, then improve the best."""
 
 import math
+from collections.abc import Iterable
 from itertools import islice
 
 import numpy as np
 
 from commsched._analysis.bounds import FULL_EFFORT, load_bound, lower_bound, quick_bound
 from commsched._analysis.paths import tails
-from commsched._model.problem import Placement, Problem, shortest
+from commsched._model.problem import Placement, Problem
 from commsched._runtime.control import Run
 from commsched._schedulers.anneal import anneal, can_anneal
 from commsched._schedulers.fast import fast_schedule
@@ -20,9 +21,10 @@ from commsched._solve.methods import METHODS
 
 _CLOSE_ENOUGH = 1.0005  # times the bound; only a time limit buys the rest
 _FINALISTS = 2
-_ANNEALING_EFFORT = 2_000_000
+_WORTH_IMPROVING = 1.25  # times the best makespan
 _FEWEST_PASSES, _MOST_PASSES = 4, 96
 _PASSES_AT_SIZE_1 = 5400
+_ANNEALING_EFFORT = 2_000_000
 _SIZE_FOR_ONE_AT_A_TIME = 6_000_000  # from here, candidates side by side take too much memory
 
 
@@ -33,67 +35,82 @@ def auto_schedule(
     if best.makespan > problem.work:
         best = serial(problem)
     best = best._replace(stats={"method": "fast"})
-    if best.makespan <= load_bound(problem) * (_CLOSE_ENOUGH if deadline is None else 1):
-        return best
-    if _size(problem) >= _SIZE_FOR_ONE_AT_A_TIME:
-        run.threads = 1
-    finalists, bound = _search(problem, run, seed, best)
-    best = shortest(finalists)
-    if deadline is not None and best.makespan > bound:
-        best = search_until(problem, run, seed, finalists, deadline)
-    return compact(problem, best, run) if len(best.job) > len(problem.duration) else best
+    if best.makespan > load_bound(problem) * _CLOSE_ENOUGH:
+        race = _Race(problem, run, seed, best)
+        del best  # so that its memory is freed once it is beaten
+        best = race.winner()
+    if deadline is not None:
+        best = search_until(problem, run, seed, best, deadline)
+    return best
 
 
-def _size(problem: Problem) -> int:
-    return len(problem.duration) + len(problem.parents) // 3
+class _Race:
+    """A search whose course depends neither on the clock nor on the number of threads."""
 
+    def __init__(self, problem: Problem, run: Run, seed: int, first: Placement) -> None:
+        self.problem, self.run, self.seed = problem, run, seed
+        self.finalists = [first]
+        self.bound = quick_bound(problem, tails(problem))
+        size = len(problem.duration) + len(problem.parents) // 3
+        if size >= _SIZE_FOR_ONE_AT_A_TIME:
+            run.threads = 1
+        # Small graphs can afford more passes; the time still grows with the size.
+        passes = round(_PASSES_AT_SIZE_1 / math.sqrt(size))
+        self.passes = min(max(passes, _FEWEST_PASSES), _MOST_PASSES)
+        self.candidates = CANDIDATES[: self.passes // 2]
 
-def _search(
-    problem: Problem, run: Run, seed: int, best: Placement
-) -> tuple[list[Placement], float]:
-    """The few best schedules, and a bound. Neither depends on the clock or on the threads."""
-    # Small graphs can afford more passes; the time still grows with the size.
-    passes = round(_PASSES_AT_SIZE_1 / math.sqrt(_size(problem)))
-    passes = min(max(passes, _FEWEST_PASSES), _MOST_PASSES)
-    candidates = CANDIDATES[: max(2, passes // 2)]
-    bound = quick_bound(problem, tails(problem))
-    finalists = [best]
+    def winner(self) -> Placement:
+        problem, run = self.problem, self.run
+        for wave in (self.candidates[:2], self.candidates[2:]):
+            if self._is_open():
+                self._admit(run.map(lambda candidate: candidate(problem, run), wave))
+        if self._is_open() and self.passes == _MOST_PASSES:
+            self.bound = lower_bound(problem, run, self.finalists[0].makespan)
+        if self._is_open():
+            self.finalists = run.map(self._improved, range(len(self.finalists)))
+            self._admit([])
+        if not len(problem.once):
+            self._keep_guarantee()
+        return self.finalists[0]
 
-    def is_open() -> bool:
-        return finalists[0].makespan > bound * _CLOSE_ENOUGH
+    def _is_open(self) -> bool:
+        return self.finalists[0].makespan > self.bound * _CLOSE_ENOUGH
 
-    def admit(arrivals: list[Placement]) -> None:
-        ranked = sorted([*finalists, *arrivals], key=lambda rows: rows.makespan)
-        finalists[:] = [rows for rows in ranked[:_FINALISTS] if rows.makespan <= problem.work]
+    def _admit(self, arrivals: Iterable[Placement]) -> None:
+        ranked = sorted([*self.finalists, *arrivals], key=lambda rows: rows.makespan)
+        limit = min(self.problem.work, ranked[0].makespan * _WORTH_IMPROVING)
+        self.finalists = [rows for rows in ranked[:_FINALISTS] if rows.makespan <= limit]
 
-    for wave in (candidates[:2], candidates[2:]):
-        if is_open():
-            admit(run.map(lambda candidate: candidate(problem, run), wave))
-    if is_open() and passes == _MOST_PASSES:
-        bound = lower_bound(problem, run, finalists[0].makespan)
+    def _improved(self, place: int) -> Placement:
+        problem, rows = self.problem, self.finalists[place]
+        rng = np.random.default_rng([self.seed, place])
+        # A pass over a schedule with many copies costs as much as several over the graph.
+        passes = (self.passes - len(self.candidates)) / _FINALISTS
+        passes = round(passes * math.sqrt(len(problem.duration) / len(rows.job)) - 0.25)
+        if passes == 0:
+            return rows
+        for better in islice(improvements(problem, self.run, rows, rng, 6), passes):
+            rows = better
+            if rows.makespan <= self.bound:
+                break
+        if rows.makespan > self.bound and can_anneal(problem):
+            return anneal(problem, self.run, rows, rng, _ANNEALING_EFFORT)
+        return compact(problem, rows, self.run)
 
-    def improved(place: int) -> Placement:
-        each = (passes - len(candidates)) // _FINALISTS
-        rng = np.random.default_rng([seed, place])
-        steps = improvements(problem, run, finalists[place], rng, sweeps_first=min(each, 6))
-        for rows in islice(steps, each):
-            if rows.makespan <= bound:
-                return rows
-        return anneal(problem, run, rows, rng, _ANNEALING_EFFORT) if can_anneal(problem) else rows
+    def _keep_guarantee(self) -> None:
+        problem, run = self.problem, self.run
+        # On the largest graphs, the stronger bound costs more than the schedule it might save.
+        if not self._meets_guarantee() and self.passes > _FEWEST_PASSES:
+            self.bound = max(self.bound, lower_bound(problem, run, effort=FULL_EFFORT // 4))
+        if not self._meets_guarantee():
+            del self.finalists[1:]
+            phased = METHODS["near-linear"].load()(problem, run, self.seed)
+            self._admit([phased._replace(stats={**phased.stats, "method": "near-linear"})])
 
-    if is_open():
-        finalists[:] = sorted(run.map(improved, range(len(finalists))), key=lambda r: r.makespan)
-    if not len(problem.once) and not _meets_guarantee(problem, finalists[0], bound):
-        if passes > _FEWEST_PASSES:  # on larger graphs the bound costs more than the schedule
-            bound = lower_bound(problem, run, effort=FULL_EFFORT // 4)
-        if not _meets_guarantee(problem, finalists[0], bound):
-            phased = METHODS["near-linear"].load()(problem, run, seed)
-            admit([phased._replace(stats={**phased.stats, "method": "near-linear"})])
-    return finalists, bound
-
-
-def _meets_guarantee(problem: Problem, rows: Placement, bound: float) -> bool:
-    """The paper's ln rho / ln ln rho * (OPT + rho), with its hidden constant taken as 1."""
-    rho = problem.latency * len(problem.duration) / problem.work
-    log_rho = max(math.log(max(rho, 1.0)), math.e)
-    return rows.makespan <= log_rho / math.log(log_rho) * (bound + problem.latency)
+    def _meets_guarantee(self) -> bool:
+        """The paper's ln rho / ln ln rho * (OPT + rho), with its hidden constant taken as 1."""
+        problem = self.problem
+        rho = problem.latency * len(problem.duration) / problem.work
+        log_rho = max(math.log(max(rho, 1.0)), math.e)  # the factor is least, e, at this point
+        allowed = log_rho / math.log(log_rho) * (self.bound + problem.latency)
+        return self.finalists[0].makespan <= allowed
