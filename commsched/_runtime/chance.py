@@ -6,7 +6,7 @@ from commsched._runtime.arrays import Ints
 from commsched._runtime.jit import inlined
 
 
-def new_random(*seeds: int) -> Ints:
+def new_random(*seeds: int | np.integer) -> Ints:
     """The state of a generator: one uint64."""
     return np.random.SeedSequence(seeds).generate_state(1, np.uint64)
 

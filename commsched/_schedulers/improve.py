@@ -44,7 +44,7 @@ def improvements(
     best, sweeps = rows, sweeps_first
     while True:
         for _ in range(sweeps):
-            random = new_random(int(rng.integers(2**63)))
+            random = new_random(rng.integers(2**63))
             rows = sweep(problem, run, rows, _random_sweep(rng), random)
             best = shortest([rows, best])._replace(stats=best.stats)
             yield best

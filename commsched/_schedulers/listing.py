@@ -1,9 +1,9 @@
-"""The methods `list` and `copy`: list scheduling by the longest path onward."""
+"""List scheduling by the longest path: onward to the sinks, or back to the sources."""
 
 import numpy as np
 
 from commsched._analysis.paths import tails
-from commsched._model.problem import Placement, Problem, mirrored, shortest
+from commsched._model.problem import Placement, Problem, mirrored
 from commsched._runtime.control import Run
 from commsched._runtime.sorting import falling_order
 from commsched._schedulers.insertion import Style, insert_in_order
@@ -23,14 +23,3 @@ def there_and_back(problem: Problem, run: Run, style: Style) -> Placement:
     favoured[order] = backward.machine[::-1]
     del backward
     return insert_in_order(problem, run, order, style, favoured)
-
-
-def list_schedule(problem: Problem, run: Run, seed: int) -> Placement:
-    """HEFT, with paths that count all delays and paths that count none."""
-    return shortest(run.map(lambda share: forward(problem, run, Style(), share), (0.0, 1.0)))
-
-
-def copy_schedule(problem: Problem, run: Run, seed: int) -> Placement:
-    """With copies cheap, for idle machines, and dear, for busy ones."""
-    styles = Style(64, 0.1, 0.1, 0.2), Style(32, 2.0, 0.1, 0.2)
-    return shortest(run.map(lambda style: forward(problem, run, style), styles))

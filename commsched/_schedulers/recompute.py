@@ -81,11 +81,10 @@ def _choose(
             to_beat, best_count = start + price * work, count
         if start <= busy or count == len(search.copies):
             break
-        if count == 0:
-            uncopied = start
-        elif count >= _COPIES_ON_TRUST and best_count == 0:
-            if (uncopied - start) * len(search.copies) < (uncopied - to_beat) * count:
-                break  # at this pace, the most copies allowed would not be enough
+        uncopied = uncopied if count else start
+        too_slow = (uncopied - start) * len(search.copies) < (uncopied - to_beat) * count
+        if too_slow and count >= _COPIES_ON_TRUST and best_count == 0:
+            break  # at this pace, the most copies allowed would not be enough
         job, lead = search.late_job[search.late.item[0]], search.late_lead[search.late.item[0]]
         duration = problem.duration[job]
         work += duration

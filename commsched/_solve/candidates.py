@@ -1,4 +1,4 @@
-"""The schedules that `auto` starts from."""
+"""The list schedulers and their settings: `auto` tries them, and each method its own."""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commsched._model.problem import Placement, Problem
+from commsched._model.problem import Placement, Problem, shortest
 from commsched._runtime.control import Run
 from commsched._schedulers.grow import grown
 from commsched._schedulers.insertion import Style
 from commsched._schedulers.listing import forward, there_and_back
+
+_TRIED_BY_NAME = 3
 
 
 class Candidate(NamedTuple):
@@ -35,6 +37,16 @@ CANDIDATES = (
     Candidate("copy", partial(forward, delay_share=0.3), Style(32, 1.0, 0.1, 0.2)),
     Candidate("list", partial(forward, delay_share=1.0), Style(0, 0.0, 0.1, 0.2)),
 )
+
+
+def _best_of(method: str, problem: Problem, run: Run, seed: int) -> Placement:
+    own = [candidate for candidate in CANDIDATES if candidate.method == method]
+    return shortest(run.map(lambda candidate: candidate(problem, run), own[:_TRIED_BY_NAME]))
+
+
+list_schedule = partial(_best_of, "list")
+copy_schedule = partial(_best_of, "copy")
+grow_schedule = partial(_best_of, "grow")
 
 
 def varied(candidate: Candidate, rng: np.random.Generator) -> Candidate:

@@ -20,9 +20,9 @@ class Method(NamedTuple):
 METHODS = {
     "auto": Method("_solve.auto:auto_schedule", ("deadline",)),
     "fast": Method("_schedulers.fast:fast_schedule"),
-    "list": Method("_schedulers.listing:list_schedule"),
-    "copy": Method("_schedulers.listing:copy_schedule"),
-    "grow": Method("_schedulers.grow:grow_schedule"),
+    "list": Method("_solve.candidates:list_schedule"),
+    "copy": Method("_solve.candidates:copy_schedule"),
+    "grow": Method("_solve.candidates:grow_schedule"),
     "near-linear": Method(
         "_schedulers.phased.methods:near_linear", ("gamma", "sketch", "compact"), True
     ),
