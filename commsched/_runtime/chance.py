@@ -8,7 +8,7 @@ from commsched._runtime.jit import inlined
 
 def new_random(*seeds: int | np.integer) -> Ints:
     """The state of a generator: one uint64."""
-    return np.random.SeedSequence(seeds).generate_state(1, np.uint64)
+    return np.random.SeedSequence(list(map(int, seeds))).generate_state(1, np.uint64)
 
 
 @inlined
