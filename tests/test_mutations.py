@@ -87,3 +87,15 @@ def test_a_mutated_schedule(name, tmp_path):
         else:
             assert plan.lower_bound <= plan.makespan
     assert refused > 0
+
+
+def test_each_byte_of_the_metadata_of_parquet_zeroed(tmp_path):
+    content = GRAPHS["graph-v1.parquet"]
+    footer = len(content) - 8 - int.from_bytes(content[-8:-4], "little")
+    refused = 0
+    for at in range(footer, content.index(b"ARROW:schema")):
+        try:
+            cs.read(saved(tmp_path, content[:at] + b"\0" + content[at + 1 :]))
+        except cs.CommschedError:
+            refused += 1
+    assert refused > 0

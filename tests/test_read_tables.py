@@ -17,7 +17,7 @@ import pytest
 import scipy.sparse
 
 import commsched as cs
-from commsched._formats import sheets
+from commsched._formats import parquet
 from commsched._model import checks, columns
 from tests.reading import contents, read, refusal, saved
 
@@ -89,6 +89,12 @@ def test_both_layouts_in_files(write, tmp_path):
 def test_both_layouts_in_memory(convert):
     assert read(convert(EDGE_TABLE), jobs=convert(JOB_TABLE)) == (DURATION, EDGES)
     assert read(convert(WHOLE_TABLE)) == (DURATION, EDGES)
+
+
+@pytest.mark.parametrize(("table", "key"), [(WHOLE_TABLE, "duration"), (EDGE_TABLE, "source")])
+def test_a_key_in_the_paths_of_parts_is_a_column(table, key, tmp_path):
+    pq.write_to_dataset(table, tmp_path, [key])
+    assert read(tmp_path) == read(table)
 
 
 def test_what_pandas_makes_of_a_spreadsheet():
@@ -183,7 +189,7 @@ def test_a_bad_option_is_named(options):
 def test_sizes_past_the_limits_are_refused_from_metadata(tmp_path, monkeypatch):
     monkeypatch.setattr(checks, "MAX_JOBS", 5)
     monkeypatch.setattr(checks, "MAX_EDGES", 5)
-    monkeypatch.delattr(sheets.ParquetSheet, "_pieces")
+    monkeypatch.delattr(parquet.ParquetSheet, "_pieces")
     for table, message in [
         ({"source": [0] * 6, "target": [1] * 6}, "6 edges"),
         ({"job": range(6), "parents": [[0]] * 6}, "6 jobs"),

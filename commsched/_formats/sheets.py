@@ -1,17 +1,13 @@
 """Tables as readers see them: named columns that come a piece at a time."""
 
-import os
-import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from commsched._errors import CommschedError, RowError
-from commsched._formats.names import listing
 from commsched._formats.reading import FileError, Reading, faults_in
 from commsched._formats.stamps import Stamp, stamp_of
 from commsched._model import columns
@@ -85,82 +81,6 @@ class Sheet:
             chunks = [chunk.cast(pa.large_string()) for chunk in chunks]
         text = columns.is_text(self.type(column))
         return pa.chunked_array(chunks or [pa.nulls(0, pa.large_string() if text else pa.int64())])
-
-
-class ParquetSheet(Sheet):
-    """Parquet files with the same columns, of which only the metadata is held."""
-
-    def __init__(self, name: str, parts: dict[str, Path | bytes], reading: Reading) -> None:
-        self.name, self.reading, self._parts = name, reading, parts
-        self._metadata: dict[str, pq.FileMetaData] = {}
-        schemas = {}
-        for part in parts:
-            with faults_in(part), self._open(part) as file:
-                self._metadata[part], schemas[part] = file.metadata, file.schema_arrow
-                self.stamp = stamp_of(file.schema_arrow)
-        first = max(parts, key=lambda part: self._metadata[part].num_rows)
-        self.schema, self.names = schemas[first], schemas[first].names
-        self.n_rows = sum(metadata.num_rows for metadata in self._metadata.values())
-        for part, schema in schemas.items():
-            if sorted(schema.names) != sorted(self.names):
-                raise FileError(
-                    f"{part} has the columns {listing(schema.names)}, "
-                    f"but {first} has {listing(self.names)}"
-                )
-
-    def _open(self, part: str) -> pq.ParquetFile:
-        content = self._parts[part]
-        return pq.ParquetFile(
-            pa.BufferReader(content)
-            if isinstance(content, bytes)
-            else os.fspath(content.absolute()),
-            metadata=self._metadata.get(part),
-            pre_buffer=False,
-            buffer_size=1 << 20,
-            page_checksum_verification=True,
-        )
-
-    def least_items(self, column: str) -> int:
-        values = 0
-        for metadata in self._metadata.values():
-            for leaf in range(metadata.num_columns):
-                if metadata.schema.column(leaf).path.startswith(f"{column}."):
-                    groups = map(metadata.row_group, range(metadata.num_row_groups))
-                    values += sum(group.column(leaf).num_values for group in groups)
-        return values - self.n_rows  # an empty list counts as a value
-
-    def place(self, column: str, row: int) -> str:
-        for part, metadata in self._metadata.items():
-            if row < metadata.num_rows:
-                return f"{part}: {column}, row {row}"
-            row -= metadata.num_rows
-        return f"{self.name}: {column}"
-
-    def _pieces(self, column: str) -> Iterator[pa.Array]:
-        # Lists may be long, so fewer of them make a piece.
-        items_per_row = self.least_items(column) // max(self.n_rows, 1)
-        rows = max(1, columns.PIECE_ROWS // max(items_per_row, 1))
-        for part in self._parts:
-            with faults_in(part), self._open(part) as file:
-                for batch in file.iter_batches(rows, columns=[column], use_threads=False):
-                    yield batch.column(column)
-
-
-def folder_sheet(folder: Path, reading: Reading) -> ParquetSheet:
-    """The parts below a folder, without markers such as _SUCCESS, in the order of their numbers."""
-
-    def is_part(path: Path) -> bool:
-        hidden = any(step.startswith(("_", ".")) for step in path.relative_to(folder).parts)
-        named = path.suffix.lower() in (".parquet", ".parq", ".pq", "")
-        return named and not hidden and path.is_file()
-
-    def by_number(path: Path) -> str:
-        return re.sub(r"\d+", lambda digits: digits[0].zfill(20), str(path))
-
-    paths = sorted(filter(is_part, folder.rglob("*")), key=by_number)
-    if not paths:
-        raise CommschedError("the folder holds no Parquet files")
-    return ParquetSheet(str(folder), {str(path): path for path in paths}, reading)
 
 
 class IpcSheet(Sheet):

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from commsched._errors import CommschedError
-from commsched._formats import sheets
+from commsched._formats import parquet, sheets
 from commsched._formats.delimited import delimited_sheet
 from commsched._formats.dialect import Shape
 from commsched._formats.files import File, is_path
@@ -25,7 +25,7 @@ def open_input(source: Any, reading: Reading, label: str = "") -> File | Sheet:
         if is_path(source):
             is_folder = os.path.isdir(source)
             return (
-                sheets.folder_sheet(Path(source), reading) if is_folder else File(source, reading)
+                parquet.folder_sheet(Path(source), reading) if is_folder else File(source, reading)
             )
         if sheets.is_table(source):
             return sheets.table_sheet(label, source, reading)
@@ -41,7 +41,7 @@ def as_sheet(
     with faults_in(found.name):
         format = format or found.format()
         if format == "parquet":
-            return sheets.ParquetSheet(found.name, {found.name: found.content}, reading)
+            return parquet.ParquetSheet(found.name, {found.name: found.content}, reading)
         if format == "arrow":
             return sheets.IpcSheet(found.name, found.content, reading)
         if format not in TABLE_FORMATS:
