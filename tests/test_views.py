@@ -70,10 +70,15 @@ def test_a_large_chart_shows_utilisation_and_a_window_shows_bars():
     case = Case(dict.fromkeys(jobs, 1), {}, 3, 0)
     copies = [(job, 1, 2 * job + 1) for job in jobs[:3000]]
     plan = plan_of(case, [(job, 0, job) for job in jobs] + copies)
-    busy, copying, idle = draw(plan).images[0].get_array().data
+    busy, copying, idle = np.split(draw(plan).images[0].get_array().data, 3)
+    early, late = np.split(copying, 2, axis=1)
     assert np.allclose(busy, to_rgb(gantt._JOB))
-    assert np.allclose(copying[:500], (1 + np.array(to_rgb(gantt._COPY))) / 2)
-    assert np.allclose(copying[500:], 1) and np.allclose(idle, 1)
+    assert np.allclose(early.mean(axis=0), (1 + np.array(to_rgb(gantt._COPY))) / 2)
+    assert (
+        np.allclose(early[-1], to_rgb(gantt._COPY))
+        and np.allclose(late, 1)
+        and np.allclose(idle, 1)
+    )
     assert bars_of(draw(plan, window=(10, 11.5))) == [(0, 10, 11), (0, 11, 11.5), (1, 11, 11.5)]
 
 

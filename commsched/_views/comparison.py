@@ -32,7 +32,7 @@ def plot_comparison(table: Any, figure: Figure | None = None) -> Figure:
     table : table
         From `compare`, as Arrow or as a DataFrame.
     figure : matplotlib.figure.Figure, optional
-        An empty figure to draw on. By default, a new one.
+        An empty figure to draw on, which is resized to fit. By default, a new one.
 
     Returns
     -------

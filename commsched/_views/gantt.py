@@ -27,7 +27,7 @@ with needs_matplotlib():
 _JOB, _COPY, _BOUND, _INK = "#7fb2dd", "#f5a23c", "#c1272d", "#26323c"
 _MOST_NAMES, _MOST_ARROWS, _MOST_BARS = 150, 100, 5000
 _MOST_IDLE_LANES = 64  # with more machines than this, those that run nothing are left out
-_MOST_LANES, _TIME_BINS = 400, 1000  # about the pixels of a chart
+_MOST_LANES, _TIME_BINS = 400, 250  # a lane takes a pixel or more, and a bin a few
 _BAR_HEIGHT, _FONT_POINTS = 0.7, 8
 _LETTER_POINTS = 0.62 * _FONT_POINTS
 
@@ -68,7 +68,7 @@ def plot(
         _draw_bars(ax, bars)
     else:
         _draw_utilisation(ax, bars, len(machines), left, right)
-    key: list[Any] = [Patch(color=_JOB, label="job" if as_bars else "busy (paler: partly idle)")]
+    key: list[Any] = [Patch(color=_JOB, label="job" if as_bars else "share of time busy")]
     if bars.is_copy.any():
         key.append(Patch(color=_COPY, label="extra copy"))
     ax.set_xlim(left, right + 0.01 * (right - left))
@@ -128,7 +128,7 @@ def _draw_bars(ax: Axes, bars: _Bars) -> None:
         ax.vlines(bars.start[instant], top[instant], bottom[instant], list(marks), lw=1)
 
 
-def utilisation(lane: Ints, start: Floats, end: Floats, lanes: int, bins: int) -> Floats:
+def _utilisation(lane: Ints, start: Floats, end: Floats, lanes: int, bins: int) -> Floats:
     """The busy share of each lane in each bin, for times that are measured in bins."""
     width = bins + 2
     change = np.zeros(lanes * width)
@@ -145,12 +145,18 @@ def _draw_utilisation(ax: Axes, bars: _Bars, machines: int, left: float, right: 
     lane = bars.lane * lanes // machines
     sharing = np.bincount(np.arange(machines) * lanes // machines)
     start, end = ((time - left) / (right - left) * _TIME_BINS for time in (bars.start, bars.end))
-    image = np.ones((lanes, _TIME_BINS, 3))
+    # A lane fills from its floor, copies on top. A pixel that is partly filled is paler.
+    depth = _MOST_LANES // lanes
+    floor = np.arange(depth)[::-1, None]
+    image, level = np.ones((lanes, depth, _TIME_BINS, 3)), np.zeros((lanes, 1, _TIME_BINS))
     for chosen, colour in ((~bars.is_copy, _JOB), (bars.is_copy, _COPY)):
-        busy = utilisation(lane[chosen], start[chosen], end[chosen], lanes, _TIME_BINS)
-        image -= (busy / sharing[:, None])[:, :, None] * (1 - np.array(to_rgb(colour)))
+        busy = _utilisation(lane[chosen], start[chosen], end[chosen], lanes, _TIME_BINS)
+        below, level = level, level + depth * (busy / sharing[:, None])[:, None]
+        filled = (level - floor).clip(0, 1) - (below - floor).clip(0, 1)
+        image -= filled[..., None] * (1 - np.array(to_rgb(colour)))
+    pixels = image.reshape(-1, _TIME_BINS, 3).clip(0, 1)
     extent = (left, right, machines - 0.5, -0.5)
-    ax.imshow(image.clip(0, 1), aspect="auto", interpolation="nearest", extent=extent)
+    ax.imshow(pixels, aspect="auto", interpolation="nearest", extent=extent)
     if machines <= _MOST_IDLE_LANES:
         ax.hlines(np.arange(machines - 1) + 0.5, left, right, "white", lw=min(1.5, 32 / machines))
 
