@@ -205,14 +205,7 @@ def out_tree(*, jobs: int, degree: int = 2) -> Dag:
 
 
 def in_tree(*, jobs: int, degree: int = 2) -> Dag:
-    """A reduction: a complete tree whose edges lead to the root.
-
-    Parameters
-    ----------
-    jobs : int
-    degree : int
-        The branches at each job.
-    """
+    """A reduction: `out_tree` of the same `jobs` and `degree`, with its edges turned round."""
     jobs, inner, outer = _branches(jobs, degree)
     return _dag(jobs, (jobs - 1 - outer, jobs - 1 - inner))
 

@@ -86,7 +86,9 @@ def test_the_critical_path_accounts_for_the_makespan(planned):
     assert total == pytest.approx(plan.makespan, rel=1e-12)
     assert all({name: step[name] for name in rows[0]} in rows for step in path)
     assert [step["waits_for"] == "start" for step in path] == [at == 0 for at in range(len(path))]
-    assert all(step["idle"] == 0 if is_tight else step["idle"] >= 0 for step in path)
+    assert all(step["idle"] >= 0 for step in path)
+    # A table gives no order to jobs of duration 0 in one instant, so one may rightly be late.
+    assert not (is_tight and any(step["idle"] for step in path if step["end"] > step["start"]))
     for before, step in pairwise(path):
         edge, near = (before["job"], step["job"]), before["machine"] == step["machine"]
         expected = "transfer" if not near else "input" if edge in case.edges else "machine"
@@ -135,6 +137,12 @@ def test_jobs_of_no_duration_that_rounding_has_swapped():
     plan = plan_of(case, [("a", 0, 0.1 + 0.2), ("b", 0, 0.3)])
     assert len(plan.transfers()) == 0
     assert sum(plan.critical_path()["idle"].to_pylist()) == pytest.approx(0.3)
+
+
+def test_the_path_finds_the_cause_among_jobs_that_end_in_the_last_instant():
+    case = Case({"free": 0, "a": 1, "b": 0}, {("a", "b"): 0}, 2, 5)
+    path = plan_of(case, [("a", 1, 0), ("b", 0, 6), ("free", 0, 6)]).critical_path()
+    assert path["job"].to_pylist() == ["a", "b"] and path["idle"].to_pylist() == [0, 0]
 
 
 @pytest.mark.parametrize("view", [cs.Schedule.transfers, cs.Schedule.critical_path])

@@ -190,7 +190,9 @@ def critical_path_table(plan: Schedule) -> pa.Table:
         ran_on = np.full(plan.dag.n_jobs, -1, np.int32)
         with run.step("critical path", size) as watch:
             _find_waits(plan.dag._graph, rows, ran_on, waits, watch)
-        return _walk_back(waits.row, int(rows.end.argmax()) if size else -1, path)
+        # The last of equals, so that the walk passes all jobs of duration 0 in that instant.
+        last = size - 1 - int(rows.end[::-1].argmax()) if size else -1
+        return _walk_back(waits.row, last, path)
 
     path = path[: supervise(find)][::-1]
     start, end, cause, delay = (
