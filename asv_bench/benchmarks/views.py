@@ -1,0 +1,35 @@
+"""Charts, traces and tables of a schedule of a million jobs, and the generators."""
+
+from matplotlib.figure import Figure
+
+import commsched as cs
+
+from .graphs import FAMILIES, MILLION, least_seconds, some
+
+
+class Views:
+    unit = "seconds"
+
+    def setup(self):
+        self.plan = cs.schedule(FAMILIES["stencil"](MILLION), 16, 64, method="near-linear")
+
+    def track_plot(self):
+        return least_seconds(lambda: self.plan.plot(Figure().gca()).figure.savefig("plan.png"))
+
+    def track_trace(self):
+        return least_seconds(lambda: self.plan.write_trace("trace.json"))
+
+    def track_transfers(self):
+        return least_seconds(self.plan.transfers)
+
+    def track_critical_path(self):
+        return least_seconds(self.plan.critical_path)
+
+
+class Generate:
+    params = some(cs.generate.FAMILIES)
+    param_names = ("family",)
+    unit = "seconds"
+
+    def track_million_jobs(self, family):
+        return least_seconds(lambda: cs.generate.FAMILIES[family](jobs=MILLION))
