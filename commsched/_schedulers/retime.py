@@ -16,9 +16,10 @@ def inputs_ready(
     problem: Problem, holders: Holders, first_end: Floats, job: int, machine: int, free: float
 ) -> float:
     """The earliest start of `job` on a machine whose rows so far end at `free`."""
-    for edge in range(problem.parent_start[job], problem.parent_start[job + 1]):
+    first, last = problem.parent_start[np.uint32(job)], problem.parent_start[np.uint32(job + 1)]
+    for edge in range(np.uint32(first), np.uint32(last)):  # unsigned indexes are never wrapped
         parent = problem.parents[edge]
-        arrival = first_end[parent] + edge_delay(problem, edge)
+        arrival = first_end[np.uint32(parent)] + edge_delay(problem, edge)
         if arrival > free and not holds(holders, parent, machine):
             free = arrival
     return free
@@ -86,11 +87,12 @@ def _drop_unneeded(
             continue
         if starts[row] + problem.duration[job] <= send_by[job]:
             send_by[job] = np.inf
-        for edge in range(problem.parent_start[job], problem.parent_start[job + 1]):
+        first, last = problem.parent_start[job], problem.parent_start[job + 1]
+        for edge in range(np.uint32(first), np.uint32(last)):
             parent = problem.parents[edge]
             latest = starts[row] - edge_delay(problem, edge)
-            if first_end[parent] <= latest:
-                send_by[parent] = min(send_by[parent], latest)
+            if first_end[np.uint32(parent)] <= latest:
+                send_by[np.uint32(parent)] = min(send_by[np.uint32(parent)], latest)
             else:
                 add(wanted_here, parent, machine)
     return dropped
