@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import commsched as cs
 from commsched._model import columns
-from commsched._model.ids import IdIndex, ids_in
+from commsched._model.ids import IdIndex, number_ends
 from tests.reading import contents
 from tests.reference import cases, random_case
 
@@ -57,7 +57,8 @@ def test_ids_are_found_across_pieces(label, monkeypatch):
     case = relabelled(random_case(1, 3000, 1, 0), label)
     source, target = zip(*case.edges, strict=True)
     assert contents(case.dag())[1] == contents(cs.Dag.from_edges(source, target))[1] == case.edges
-    ids = ids_in(columns.as_ids("source", source), columns.as_ids("target", target))
+    ends = [columns.as_ids("source", source)], [columns.as_ids("target", target)]
+    ids = pa.chunked_array([number_ends(*ends)[0]])
     assert sorted(ids.to_pylist()) == sorted({*source, *target})
     assert IdIndex(ids).find("job", ids[100:]).tolist() == list(range(100, len(ids)))
 

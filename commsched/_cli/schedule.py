@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    check_output(arguments, arguments.output)
+    check_output(arguments, arguments.output, "schedule")
     names = ("method", "seed", "time_limit", "copies", "threads", "gamma", "sketch", "compact")
     options = {name: getattr(arguments, name) for name in names}
     with progress_line() as show:

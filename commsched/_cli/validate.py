@@ -4,7 +4,7 @@ import argparse
 import json
 
 import commsched as cs
-from commsched._cli.inputs import add_graph_arguments, number, read_graph
+from commsched._cli.inputs import add_graph_arguments, number, read_graph, read_plan
 from commsched._cli.terminal import figure, report
 
 
@@ -18,9 +18,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     dag = read_graph(arguments)
-    settings = {"machines": arguments.machines, "delay": arguments.delay}
     try:
-        plan = cs.read_schedule(arguments.plan, dag, **settings)
+        plan = read_plan(arguments, dag)
         cs.validate(dag, plan)
     except cs.InfeasibleSchedule as violation:
         if arguments.json:

@@ -65,11 +65,6 @@ def number_ends(
     return index.ids, index.find("source", ends[0]), index.find("target", ends[1])
 
 
-def ids_in(source: pa.ChunkedArray, target: pa.ChunkedArray) -> pa.ChunkedArray:
-    """The ids that edges name: integers in rising order, text in the order first seen."""
-    return pa.chunked_array([number_ends([source], [target])[0]])
-
-
 class IdIndex:
     """The position of each id in a list of jobs, which `refuse_repeats` shows to be distinct."""
 

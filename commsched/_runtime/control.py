@@ -146,8 +146,8 @@ def supervise(
         finally:
             finished.set()
 
-    threading.Thread(target=carry_out, name="commsched", daemon=True).start()
     try:
+        threading.Thread(target=carry_out, name="commsched", daemon=True).start()
         while not finished.wait(_POLL_SECONDS):
             if progress is not None and (status := run.status()) is not None:
                 progress(*status)
