@@ -32,7 +32,16 @@ def in_dask_order(tasks: Mapping[Any, Any]) -> list[Any]:
         priority = order(tasks)
     except RuntimeError as error:
         raise CommschedError(f"the graph has a cycle: {error}") from None
-    return sorted(tasks, key=priority.__getitem__)
+    # Dask ranks some literals and aliases apart from the rest, so make sure that parents lead.
+    ordered: dict[Any, None] = {}
+    waiting = sorted(tasks, key=priority.__getitem__, reverse=True)
+    while waiting:
+        needs = tasks[waiting[-1]].dependencies
+        if first := [key for key in needs if key not in ordered and key in tasks]:
+            waiting += sorted(first, key=priority.__getitem__, reverse=True)
+        else:
+            ordered[waiting.pop()] = None
+    return list(ordered)
 
 
 def build_dag(keys: Sequence[Any], parents: Sequence[Sequence[int]], duration: Any = None) -> Dag:

@@ -1,0 +1,161 @@
+"""commsched's Dask scheduler beside Dask's own, on one cluster of two workers.
+
+`python -m asv_bench.benchmarks.dask_cluster` prints the whole table in one run.
+"""
+
+import multiprocessing
+import os
+import statistics
+import threading
+import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack, contextmanager
+
+import dask.array as da
+import numpy as np
+import psutil
+from distributed import Client, LocalCluster
+
+from commsched.dask import Scheduler
+
+SMALL = os.environ.get("COMMSCHED_BENCH_SMALL") == "1"
+SCHEDULERS = ["commsched", "distributed", "synchronous"]
+
+
+def _random(shape, chunks):
+    return da.random.default_rng(0).random(shape, chunks=chunks)
+
+
+def overlap(small):
+    def smooth(block):
+        across = np.roll(block, 1, 0) + np.roll(block, -1, 0)
+        return (across + np.roll(block, 1, 1) + np.roll(block, -1, 1)) / 4
+
+    x = _random((200, 200) if small else (1200, 1200), 100)
+    for _ in range(2 if small else 6):
+        x = x.map_overlap(smooth, depth=1, boundary="periodic")
+    return x.sum()
+
+
+def rolls(small):
+    x = _random((200, 200) if small else (1000, 1000), 100)
+    for _ in range(2 if small else 6):
+        x = x + da.roll(x, 1, axis=0)
+    return x.sum()
+
+
+def tree(small):
+    return _random(160_000 if small else 40_000_000, 10_000).sum(split_every=2)
+
+
+def matmul(small):
+    side = 200 if small else 4800
+    x = _random((side, side), side // 4)
+    with warnings.catch_warnings(action="ignore", category=da.PerformanceWarning):
+        return (x @ x).sum()
+
+
+GRAPHS = {graph.__name__: graph for graph in (overlap, rolls, tree, matmul)}
+
+
+@contextmanager
+def warm_cluster():
+    """Imports and Numba's cache are loaded, on the workers too."""
+    with (
+        LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},  # its health endpoint
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        for scheduler in SCHEDULERS:
+            compute(overlap(small=True), scheduler, client)
+        yield client
+
+
+def compute(collection, scheduler, client):
+    """Planning is included, and a new `Scheduler` has no measurements to go by."""
+    chosen = {"commsched": Scheduler(client), "distributed": client, "synchronous": "synchronous"}
+    return collection.compute(scheduler=chosen[scheduler])
+
+
+def peak_megabytes(collection, scheduler, client):
+    """The most that client, scheduler and workers together grow by, sampled every 10 ms."""
+    processes = [psutil.Process(), *psutil.Process().children(recursive=True)]
+    samples, done = [sum(process.memory_info().rss for process in processes)], threading.Event()
+
+    def sample():
+        while not done.wait(0.01):
+            samples.append(sum(process.memory_info().rss for process in processes))
+
+    sampler = threading.Thread(target=sample)
+    sampler.start()
+    try:
+        compute(collection, scheduler, client)
+    finally:
+        done.set()
+        sampler.join()
+    return (max(samples) - samples[0]) / 1e6
+
+
+class Cluster:
+    params = (list(GRAPHS), SCHEDULERS)
+    param_names = ("graph", "scheduler")
+    number, repeat, rounds, warmup_time, timeout = 1, 1 if SMALL else 3, 1, 0, 600
+
+    def setup(self, graph, scheduler):
+        self.stack = ExitStack()
+        self.client = self.stack.enter_context(warm_cluster())
+        self.collection = GRAPHS[graph](SMALL)
+
+    def teardown(self, graph, scheduler):
+        self.stack.close()
+
+    def time_compute(self, graph, scheduler):
+        compute(self.collection, scheduler, self.client)
+
+    def track_peak_memory(self, graph, scheduler):
+        return peak_megabytes(self.collection, scheduler, self.client)
+
+    track_peak_memory.unit = "MB"
+
+
+def _median_seconds(graph, client):
+    """The schedulers take turns, so that a busy spell of the machine hits them all."""
+    collection, seconds, results = GRAPHS[graph](SMALL), {name: [] for name in SCHEDULERS}, []
+    for _ in range(Cluster.repeat):
+        for scheduler in SCHEDULERS:
+            began = time.perf_counter()
+            results.append(compute(collection, scheduler, client))
+            seconds[scheduler].append(time.perf_counter() - began)
+            while client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)):
+                time.sleep(0.05)
+    np.testing.assert_allclose(results, results[-1])
+    return [statistics.median(seconds[name]) for name in SCHEDULERS]
+
+
+def _peak_on_new_cluster(graph, scheduler):
+    with warm_cluster() as client:
+        return peak_megabytes(GRAPHS[graph](SMALL), scheduler, client)
+
+
+def main():
+    with warm_cluster() as client:
+        seconds = {graph: _median_seconds(graph, client) for graph in GRAPHS}
+    print("| graph |", " | ".join(SCHEDULERS), "| time over distributed's |")
+    print("|---|---|---|---|---|")
+    # A process keeps memory that it has freed, so each peak is measured in a new one.
+    spawn = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(1, spawn, max_tasks_per_child=1) as pool:
+        for graph, times in seconds.items():
+            peaks = pool.map(_peak_on_new_cluster, [graph] * len(SCHEDULERS), SCHEDULERS)
+            cells = [f"{t:.2f} s, {peak:,.0f} MB" for t, peak in zip(times, peaks, strict=True)]
+            print(f"| {graph} |", " | ".join(cells), f"| {times[0] / times[1]:.2f} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

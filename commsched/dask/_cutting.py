@@ -1,0 +1,134 @@
+"""Cutting a plan into runs: jobs of one machine that Dask treats as a single task.
+
+A run can start only when all its inputs are there, and hands on nothing before it ends. So the runs
+are found by playing the plan through under those rules. A run takes only jobs whose inputs come
+from itself or from runs formed before it, so runs cannot form a cycle, whatever the plan.
+"""
+
+import heapq
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from commsched._model.dag import Dag
+from commsched._model.schedule import Schedule
+from commsched._runtime.arrays import Floats, Ints
+
+# Short runs hand on results sooner; long ones pay Dask less often. These divisions of a
+# machine's work are tried in turn, while they shorten the whole.
+_RUNS_PER_MACHINE = (4, 12, 36, 108)
+_WORTH_MORE_RUNS = 0.97
+_PAUSE_OVER_MAKESPAN = 0.005
+
+
+class Copies(NamedTuple):
+    """The rows of a plan, most urgent first, and the row that each input comes from."""
+
+    job: list[int]
+    machine: list[int]
+    duration: list[float]
+    sources: list[list[int]]
+    readers_here: list[list[int]]
+    readers_elsewhere: list[list[int]]
+
+
+class Cut(NamedTuple):
+    copies: Copies
+    runs: list[list[int]]  # rows; each run comes after those that feed it
+    time: float  # predicted
+
+
+def parent_lists(dag: Dag) -> list[list[int]]:
+    parents = dag._graph.parents.tolist()
+    return [parents[first:last] for first, last in pairwise(dag._graph.parent_start.tolist())]
+
+
+def copies_of(dag: Dag, job_of: Ints, machine_of: Ints, ends: Floats) -> Copies:
+    """An input comes from the same machine if it can, and else from the copy that ends first."""
+    pairs = zip(job_of.tolist(), machine_of.tolist(), strict=True)
+    end_of: dict[tuple[int, int], float] = {}  # a repeat on one machine counts once
+    for pair, end in zip(pairs, ends.tolist(), strict=True):
+        end_of.setdefault(pair, end)
+    row_of = {pair: row for row, pair in enumerate(end_of)}
+    earliest = {pair[0]: row_of[pair] for pair in sorted(end_of, key=end_of.__getitem__)[::-1]}
+    jobs, machines = [job for job, _ in row_of], [machine for _, machine in row_of]
+    parents = parent_lists(dag)
+    sources = [
+        [row_of.get((parent, machine), earliest[parent]) for parent in parents[job]]
+        for job, machine in row_of
+    ]
+    here: list[list[int]] = [[] for _ in jobs]
+    elsewhere: list[list[int]] = [[] for _ in jobs]
+    for row, some in enumerate(sources):
+        for source in some:
+            (here if machines[source] == machines[row] else elsewhere)[source].append(row)
+    return Copies(jobs, machines, dag._graph.duration[jobs].tolist(), sources, here, elsewhere)
+
+
+def _play(copies: Copies, longest: float, delay: float, pause: float) -> Cut:
+    """Whenever a machine is free, give it a run of its most urgent jobs that can start."""
+    _, machine_of, duration, sources, here, elsewhere = copies
+    missing = list(map(len, sources))
+    ready: dict[int, list[int]] = {machine: [] for machine in machine_of}
+    for row, count in enumerate(missing):
+        if count == 0:
+            ready[machine_of[row]].append(row)
+    free = dict.fromkeys(ready, 0.0)
+    # (time, 0, machine, rows that get an input) for a parcel, and (time, 1, machine, []) for a look
+    events: list[tuple[float, int, int, list[int]]] = [(0.0, 1, m, []) for m in sorted(ready)]
+    runs, finish = [], 0.0
+    while events:
+        now, is_look, machine, readers = heapq.heappop(events)
+        startable = ready[machine]
+        if not is_look:
+            _count_down(readers, missing, startable)
+            heapq.heappush(events, (now, 1, machine, []))
+            continue
+        if now < free[machine] or not startable:
+            continue
+        run: list[int] = []
+        parcels: dict[int, list[int]] = {}
+        length = 0.0
+        while startable and (not run or length + duration[startable[0]] <= longest):
+            row = heapq.heappop(startable)
+            run.append(row)
+            length += duration[row]
+            _count_down(here[row], missing, startable)
+            for reader in elsewhere[row]:
+                parcels.setdefault(machine_of[reader], []).append(reader)
+        runs.append(run)
+        end = now + length
+        finish, free[machine] = max(finish, end), end + pause
+        heapq.heappush(events, (free[machine], 1, machine, []))
+        for receiver, readers in parcels.items():
+            heapq.heappush(events, (end + delay, 0, receiver, readers))
+    return Cut(copies, runs, finish)
+
+
+def _count_down(readers: list[int], missing: list[int], startable: list[int]) -> None:
+    for reader in readers:
+        missing[reader] -= 1
+        if missing[reader] == 0:
+            heapq.heappush(startable, reader)
+
+
+def cut(copies: Copies, delay: float, pause: float) -> Cut:
+    """A parcel takes `delay` to arrive, and a machine waits `pause` for Dask between two runs."""
+    share = sum(copies.duration) / max(len(set(copies.machine)), 1)
+    cuts = (_play(copies, share / count, delay, pause) for count in _RUNS_PER_MACHINE)
+    best = next(cuts)
+    for finer in cuts:
+        if finer.time >= _WORTH_MORE_RUNS * best.time:
+            break
+        best = finer
+    return best
+
+
+def cut_in_order(plan: Schedule) -> Cut:
+    """For a plan in any unit of time."""
+    rows = np.lexsort((plan._job, plan._start))
+    copies = copies_of(plan.dag, plan._job[rows], plan._machine[rows], plan._end[rows])
+    transfer = plan.dag._graph.transfer
+    delay = plan.delay + (float(transfer.mean()) if len(transfer) else 0.0)
+    return cut(copies, delay, _PAUSE_OVER_MAKESPAN * plan.makespan)
