@@ -103,7 +103,8 @@ def test_what_pandas_makes_of_a_spreadsheet():
         assert read(pd.DataFrame({"job": [1, 2, 3], "parents": parents})) == expected
     assert read(pd.DataFrame({"From": [1.0, 2.0], "To": [2, 3]}, index=[5, 3])) == expected
     assert read(pd.DataFrame({"job": [1], "parents": [[]]}).set_index("job")) == ({1: 1}, {})
-    assert "cannot take this DataFrame" in refusal(pd.DataFrame({"source": [1, "a"], "target": 2}))
+    assert "both hold integers" in refusal(pd.DataFrame({"source": [1, "a"], "target": 2}))
+    assert "cannot take this DataFrame" in refusal(pd.DataFrame([[1, 2]], columns=["to", "to"]))
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 import argparse
 import json
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import commsched as cs
@@ -38,9 +39,10 @@ def _numbers(text: str) -> list[int | float]:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_graph_arguments(parser)
     add = parser.add_argument
-    add("-m", "--machines", type=_numbers, required=True, help="numbers of machines: 4,16,64")
-    add("-d", "--delay", type=_numbers, default=[0], help="delays: 8,64 (default 0)")
-    add("--methods", type=_names, help="such as auto,list (default: all but exact, lepere-rapine)")
+    many = partial(add, action="extend")  # a repeated flag adds to the study
+    many("-m", "--machines", type=_numbers, required=True, help="numbers of machines: 4,16,64")
+    many("-d", "--delay", type=_numbers, help="delays: 8,64 (default 0)")
+    many("--methods", type=_names, help="such as auto,list (default: all but exact, lepere-rapine)")
     add("-o", "--output", metavar="TABLE", help=f"write the rows to {TABLE_SUFFIXES}")
     add("--plot", metavar="PICTURE", help="draw the speed-ups to .png, .svg or .pdf")
     add("--seed", type=int, default=0, help="the seed of all random choices (default 0)")
@@ -60,6 +62,7 @@ def execute(arguments: argparse.Namespace) -> None:
         chart = new_figure(displayed=False)  # without Matplotlib, fail before the study
     names = ("machines", "delay", "methods", "seed", "time_limit", "copies", "threads")
     options = {name: getattr(arguments, name) for name in names}
+    options["delay"] = arguments.delay or [0]
     with progress_line() as show:
         dag = read_graph(arguments)
         table = cs.compare(dag, progress=show, **options)

@@ -23,6 +23,7 @@ from commsched._runtime.arrays import Flags, Ints
 Texts: TypeAlias = pa.Array | pa.ChunkedArray
 
 NO_JOB = r"^(#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!))?$"  # empty, or a spreadsheet's error
+_NO_PARENTS = r"(?i)^(\p{Pd}?|none|set\(\))$"
 _INTEGER = r"(0|-?[1-9]\d*)"
 _WHOLE_FLOAT = rf"^({_INTEGER}(\.0+)?|-?\d(\.\d+[eE]\+?|[eE]\+)\d+)$"
 _ROUNDED_FROM = 1e11  # spreadsheets save numbers from here on as 1.23457E+11
@@ -183,7 +184,7 @@ def _quoted_items(name: str, texts: pa.Array, rows: Sequence[int]) -> tuple[pa.A
     owners: list[int] = []
     for row, cell in zip(rows, texts.to_pylist(), strict=True):
         try:
-            if not re.fullmatch(rf"\[(?:{_QUOTED}|[\s,])*+\]", cell):
+            if not re.fullmatch(rf"(?:{_QUOTED}|[\s,])*+", cell[1:-1]):
                 raise ValueError
             found = [_unquoted(literal) for literal in re.findall(_QUOTED, cell)]
         except (ValueError, SyntaxError):
@@ -204,11 +205,21 @@ def split_parents(name: str, texts: Texts, jobs: Texts) -> tuple[pa.Array, Ints]
             return found & ~to_flags(pc.is_in(items, value_set=jobs))
         return found
 
-    quoted = unknown(r"""(?s)^\[\s*['"].*\]$""")
+    # Tuples and sets are lists too, unless ids such as (0, 1) begin with their bracket.
+    brackets = ["[]", *(pair for pair in ("()", "{}") if not matches(jobs, f"^[{pair[0]}]").any())]
+
+    def enclosed(inside: str) -> str:
+        return (
+            "(?s)^("
+            + "|".join(rf"\{left}{inside}\{right}" for left, right in map(tuple, brackets))
+            + ")$"
+        )
+
+    quoted = unknown(enclosed(r"""\s*['"].*"""))
     listed, listed_rows = _quoted_items(name, select(items, quoted), rows[quoted].tolist())
-    keep = ~quoted & ~unknown(r"^-?$")
+    keep = ~quoted & ~unknown(_NO_PARENTS)
     items, rows = select(items, keep), rows[keep]
-    if (bracketed := unknown(r"(?s)^\[.*\]$")).any():
+    if (bracketed := unknown(enclosed(".*"))).any():
         items = where(bracketed, pc.utf8_slice_codeunits(items, 1, -1), items)
         keep = ~matches(items, r"^\s*$")
         items, rows = select(items, keep), rows[keep]

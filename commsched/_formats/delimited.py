@@ -19,6 +19,10 @@ from commsched._runtime.arrays import Ints
 
 _MAX_COLUMNS = 10_000
 _QUOTED = r'"(?:[^"]|"")*"'
+_TIME_UNIT = r"(?i) ?([mun]?s|[mhdw]|(sec|second|min|minute|hr|hour|day|week)s?)$|(:\d\d)+$"
+_BYTE_ORDER_MARK = "\ufeff"
+_RULE = r"\s*+[|+]?[ :]*+---[-:|+ \t]*+\n"  # under the header, in Markdown and from databases
+_ATTRIBUTES = r"[ \t]\{(?:'(?:weight|delay)':( [^,}]*))?\}"  # of NetworkX
 
 
 class TextSheet(Sheet):
@@ -31,20 +35,26 @@ class TextSheet(Sheet):
         self.separator, self._lines = separator, lines
 
     def holds_numbers(self, column: str) -> bool:
-        first = self.table.column(self.names.index(column))[:10].to_pylist()
-        return bool(first) and all(map(dialect.is_number, first))
+        first = self.table.column(self.names.index(column))[:100].to_pylist()
+        amounts = [re.sub(_TIME_UNIT, "", cell[:100]) for cell in first if cell][:10]
+        return bool(amounts) and all(map(dialect.is_number, amounts))
 
     def place(self, column: str, row: int) -> str:
         return f"{self.name}, line {self._lines[row]}: {column}"
 
 
 def delimited_sheet(file: File, shape: Shape, format: str | None, reading: Reading) -> TextSheet:
-    lines = Lines.of(file.text)
+    # Files that were joined end to end each bring their mark.
+    lines = Lines.of(file.text.replace(f"\n{_BYTE_ORDER_MARK}".encode(), b"\n"))
     remarks = cells.matches(lines.texts[:100_000], r"^\s*([#%]+\s|$)")
     lines = lines.after(max(0, int(remarks.argmin()) - 10))
     head = lines.texts[: dialect.HEAD_LINES].to_pylist()
+    head = [re.sub(rf"{_ATTRIBUTES}$", r"\1", line) for line in head]
     separator, header, skip = dialect.find_dialect(head, shape, format, reading)
-    lines = lines.after(skip)
+    if shape is dialect.GRAPH and separator == SPACES:
+        _refuse_other_syntax(lines)
+    is_ruled = bool(header) and re.fullmatch(_RULE, "".join(head[skip : skip + 1])) is not None
+    lines = lines.after(skip + is_ruled)
     if separator == SPACES:
         lines = _single_spaced(lines, header, reading)
     if b'"' in file.text or separator == SPACES:
@@ -66,13 +76,25 @@ def delimited_sheet(file: File, shape: Shape, format: str | None, reading: Readi
     return TextSheet(file.name, table, reading, separator, lines.numbers)
 
 
+def _refuse_other_syntax(lines: Lines) -> None:
+    first = Lines(lines.texts[: dialect.HEAD_LINES], lines.numbers[: dialect.HEAD_LINES])
+    first.refuse(
+        cells.matches(first.texts, r"^\s*<(\?xml|graphml|gexf)\b"),
+        "starts XML, which is not read: load the graph with NetworkX, and pass that to read",
+    )
+    first.refuse(
+        cells.matches(first.texts, r"^\s*\w+( *-> *\w+)+;?\s*$"),
+        "is an edge as DOT writes it: put digraph { above the edges, and } below them",
+    )
+
+
 def _single_spaced(lines: Lines, header: list[str], reading: Reading) -> Lines:
     """Without comments, and with one space between cells."""
     lines = lines.where(~cells.matches(lines.texts, r"^\s*(#|$)"))
     texts = lines.texts
     if cells.matches(texts, r"^ |\t|  | \n| [#{]").any():
         texts = cells.replaced(texts, rf'^((?:{_QUOTED}|[^"])*?)[ \t]#.*', r"\1")
-        texts = cells.replaced(texts, r"[ \t]\{(?:'weight':( [^,}]*))?\}", r"\1")  # of NetworkX
+        texts = cells.replaced(texts, _ATTRIBUTES, r"\1")
         texts = cells.replaced(texts, rf"[ \t]*({_QUOTED}|[^ \t\n]+)[ \t]*", r"\1 ")
         texts = cells.replaced(texts, r" \n", "\n")
     if header and names.candidates("parents", header, reading.columns) == header[-1:]:
@@ -167,6 +189,17 @@ def _split(lines: Lines, separator: str, header: list[str]) -> list[pa.ChunkedAr
     return found
 
 
+def _are_counts(first: list[str], found: list[pa.ChunkedArray]) -> bool:
+    """Whether the first row fits the jobs and edges below it, numbered from 0 or 1."""
+    if first[1] != str(len(found[1]) - 1):
+        return False
+    ends = [cells.as_integers(column) for column in found]
+    if ends[0] is None or ends[1] is None:
+        return False
+    below = np.concatenate([to_numpy(ends[0])[1:], to_numpy(ends[1])[1:]])
+    return int(first[0]) - int(below.max()) in (0, 1)
+
+
 def _unnamed(
     lines: Lines, found: list[pa.ChunkedArray], shape: Shape, separator: str, reading: Reading
 ) -> list[str]:
@@ -191,4 +224,9 @@ def _unnamed(
             ends = text_array(first)
             if not any(pc.any(pc.is_in(column[1:], ends)).as_py() for column in found):
                 dialect.refuse_unclear_first_row(line, first, separator == SPACES, reading)
+        elif alone and _are_counts(first, found):
+            reading.notices.append(
+                f"line {line} is read as an edge, but may be the counts of jobs and edges: "
+                "if so, remove it; if not, give --no-header"
+            )
     return list(shape.unnamed[: len(found)])

@@ -87,6 +87,8 @@ def read(
     known = ("mtx", "adjacency") if objects.is_sparse(source) else GRAPH_FORMATS
     if format is not None and format not in known:
         raise CommschedError(f"unknown format {format!r}: choose from {', '.join(known)}")
+    if not isinstance(header, bool | np.bool_):  # to pandas, header=0 means that there is one
+        raise CommschedError(f"header must be True or False, not {header!r}")
     if bandwidth is not None and span("bandwidth", bandwidth) == 0:
         raise CommschedError("bandwidth must be above 0")
 
@@ -151,7 +153,7 @@ def supervised(work: Callable[[Reading], T], name: str, **options: Any) -> T:
 
 def _draft(source: Any, jobs: Any, reading: Reading) -> Draft:
     if isinstance(jobs, Mapping):
-        jobs = objects.durations_table(jobs)
+        jobs = objects.durations_table(jobs, reading)
     if jobs is not None:
         jobs = as_sheet(open_input(jobs, reading, "jobs"), dialect.JOBS, reading)
     if (draft := objects.read_object(source, reading)) is not None:

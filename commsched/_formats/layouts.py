@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from commsched._errors import CommschedError, RowError
-from commsched._formats import cells, names, values
+from commsched._formats import cells, doubts, names, values
 from commsched._formats.reading import Draft, shown
 from commsched._formats.sheets import Sheet
 from commsched._formats.values import Ids
@@ -31,14 +31,6 @@ def _find(sheet: Sheet, *roles: str) -> list[Any]:
         return [names.find(role, sheet.names, sheet.reading.columns) for role in roles]
 
 
-def _notice_unused(sheet: Sheet, role: str, used: list[str | None]) -> None:
-    indexes = ("__index_level_", "Unnamed: ")  # of pandas
-    unused = [name for name in sheet.names if name not in used and not name.startswith(indexes)]
-    unused = [name for name in unused if name and sheet.holds_numbers(name)]
-    if unused and role not in sheet.reading.columns:
-        sheet.reading.notices.append(names.unused_numbers(role, unused))
-
-
 def _job_columns(sheet: Sheet) -> tuple[Ids, Floats | None]:
     """Of a table that only lists jobs."""
     job, duration = _find(sheet, "job", "duration")
@@ -48,26 +40,27 @@ def _job_columns(sheet: Sheet) -> tuple[Ids, Floats | None]:
             raise CommschedError(
                 f"a table of jobs needs a column job; found {names.listing(sheet.names)}: "
                 f"name it with {names.how_to_name('job')}"
+                + ("; if that row is data, put a header above it" if sheet.untyped else "")
             )
     if duration is None:
-        _notice_unused(sheet, "duration", [job])
-    return _ids_and_durations(sheet, job, duration)
-
-
-def _ids_and_durations(sheet: Sheet, job: str, duration: str | None) -> tuple[Ids, Floats | None]:
+        doubts.notice_unused(sheet, "duration", [job])
+    unread = names.candidates("parents", sheet.names, {})
+    doubts.notice_left_out(sheet, unread, "a table of jobs beside a graph adds no edges")
     ids, durations = values.read_ids(sheet, job), values.read_spans(sheet, duration)
-    if sheet.untyped and durations is not None and len(durations) > 2:
-        last = ids.values[-1].as_py()
-        adds_up = np.isclose(durations[-1], durations[:-1].sum(), rtol=1e-3)
-        if adds_up and last.casefold().rstrip(":") in ("total", "totals", "sum", "grand total"):
-            with ids.faults():
-                raise RowError(job, len(durations) - 1, f"{last!r} is a row of totals: remove it")
+    doubts.refuse_totals(ids, durations)
     return ids, durations
 
 
-def _index(jobs: Ids) -> IdIndex:
+def _index(jobs: Ids, parents: str | None = None) -> IdIndex:
     with jobs.faults():
-        return listed_once(jobs.column, jobs.values)
+        try:
+            return listed_once(jobs.column, jobs.values)
+        except RowError as error:
+            if parents is None:
+                raise
+            hint = f"if each row is one edge, name {parents!r} as source and {jobs.column!r} as"
+            problem = f"{error.problem} ({hint} target: {names.how_to_name('ROLE')})"
+            raise RowError(error.column, error.row, problem) from None
 
 
 def _positions(index: IdIndex, ids: Ids) -> Ints:
@@ -104,8 +97,13 @@ def _edges_layout(sheet: Sheet, jobs: Sheet | None) -> Draft:
         raise CommschedError(f"{source!r} cannot be both the source and the target")
     if jobs is None and sheet.reading.columns.get("duration"):
         raise CommschedError("a table of edges holds no durations: give a table of jobs with them")
+    doubts.refuse_roles(sheet, "edge", "parents", "delays", "sizes", *(["job"] * (jobs is None)))
     if delay is None and size is None:
-        _notice_unused(sheet, "delay", used)
+        doubts.notice_unused(sheet, "delay", used)
+    if jobs is None and "duration" not in sheet.reading.columns:
+        unread = [name for name in sheet.names if name not in used]
+        unread = names.candidates("duration", unread, {})
+        doubts.notice_left_out(sheet, unread, "durations come from --jobs, or jobs= in Python")
     listed, duration = (None, None) if jobs is None else _job_columns(jobs)
     if sheet.untyped:
         ids, *ends = _untyped_ends(sheet, source, target, listed)
@@ -142,37 +140,30 @@ def _untyped_ends(
         kept = first == np.arange(len(ids))
         new = (np.cumsum(kept, dtype=np.int32) - 1)[first]
         ids, tails, heads = cells.select(ids, kept), new[tails], new[heads]
-    _notice_slips(ids, sheet.reading.notices)
+    doubts.notice_slips(ids, sheet.reading.notices)
     return ids, tails, heads
 
 
-def _notice_slips(ids: pa.Array, notices: list[str]) -> None:
-    """With no list of jobs to check against, a slip in typing an id would make a job unseen."""
-    plain = pc.utf8_lower(ids if cells.is_ascii(ids) else pc.utf8_normalize(ids, "NFKD"))
-    plain = cells.replaced(plain, r"\.0?$|^(\d{1,3})[,. ](\d{3})$", r"\1\2")
-    first = cells.first_alike(plain)
-    if (again := np.flatnonzero(first != np.arange(len(ids)))).size:
-        one, other = (shown(ids[int(at)].as_py()) for at in (first[again[0]], again[0]))
-        notices.append(f"{one} and {other} look alike, but are read as two jobs")
-    elif 0.75 <= (digits := cells.matches(ids, r"^-?\d+$")).mean() < 1:
-        notices.append(
-            f"most ids are integers, but {shown(ids[int(digits.argmin())].as_py())} is not"
-        )
-
-
 def _jobs_layout(sheet: Sheet, own_durations: bool) -> Draft:
-    job, parents, delays, sizes = used = _find(sheet, "job", "parents", "delays", "sizes")
-    check_size(sheet.n_rows, sheet.least_items(parents))
     chosen = sheet.reading.columns
+    doubts.refuse_roles(sheet, "job", "source", "target")
+    beside_roles = (role if role in chosen else f"{role}s" for role in ("delay", "size"))
+    job, parents, delays, sizes = used = _find(sheet, "job", "parents", *beside_roles)
+    check_size(sheet.n_rows, sheet.least_items(parents))
+    doubts.refuse_spread_parents(sheet, parents)
     wanted = own_durations or names.candidates("duration", sheet.names, chosen)
     (duration,) = _find(sheet, "duration") if wanted else [None]
     if duration is None and own_durations:
-        _notice_unused(sheet, "duration", used)
-    jobs, durations = _ids_and_durations(sheet, job, duration)
+        doubts.notice_unused(sheet, "duration", used)
+    unread = names.of_edges([name for name in sheet.names if name not in (*used, duration)])
+    doubts.notice_left_out(sheet, unread, "a job's edges come from parents, delays and sizes")
+    jobs, durations = values.read_ids(sheet, job), values.read_spans(sheet, duration)
     if columns.is_text(sheet.type(parents)):
         ids, source, counts = _parents_in_text(sheet, parents, jobs)
+        if not counts[-1:].any():
+            doubts.refuse_totals(jobs, durations)
     else:
-        index = _index(jobs)
+        index = _index(jobs, parents)
         del jobs
         ids, (source, counts) = index.ids, _parents_in_lists(sheet, parents, index)
     beside = (_beside_parents(sheet, column, counts) for column in (delays, sizes))
@@ -187,7 +178,7 @@ def _parents_in_text(sheet: Sheet, column: str, jobs: Ids) -> tuple[pa.Array, In
     )
     parents = Ids(sheet, column, pa.chunked_array([items]), True, rows)
     jobs, parents = values.of_one_type(jobs, parents)
-    index = _index(jobs)
+    index = _index(jobs, column)
     return index.ids, _positions(index, parents), np.bincount(rows, minlength=sheet.n_rows)
 
 

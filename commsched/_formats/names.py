@@ -31,14 +31,15 @@ _USUAL = {
     ],
     "parents": [
         "parents parentids predecessors preds dependencies deps dependson needs requires",
-        "parent parentid predecessor",
+        "immediatepredecessors prerequisites",
+        "parent parentid predecessor dependency prerequisite immediatepredecessor",
     ],
     "duration": ["duration", "cost runtime runtimeinseconds time weight work workweight"],
     "delays": ["delays", "delay"],
     "sizes": ["sizes"],
-    "machine": ["machine", "processor proc worker"],
+    "machine": ["machine", "machineid processor processorid proc worker workerid", "core cpu"],
     "start": ["start", "starttime begin"],
-    "end": ["end", "endtime finish finishtime"],
+    "end": ["end", "endtime finish finishtime stop"],
 }
 _GROUPS = {role: [set(group.split()) for group in groups] for role, groups in _USUAL.items()}
 GRAPH_ROLES = ("source", "target", "delay", "size", "job", "parents", "duration", "delays", "sizes")
@@ -82,11 +83,14 @@ def how_to_name(role: str) -> str:
     return f"--column {role}=NAME, or columns= in Python"
 
 
-def find(role: str, names: Sequence[str], chosen: Chosen, noun: str = "column") -> str | None:
-    """The one name that plays `role`, if any does."""
+def find(
+    role: str, names: Sequence[str], chosen: Chosen | None, noun: str = "column"
+) -> str | None:
+    """The one name that plays `role`, if any does. `chosen` is None where no option can choose."""
+    hint = ": rename all but one" if chosen is None else f": choose with {how_to_name(role)}"
+    chosen = chosen or {}
     found = candidates(role, names, chosen)
     if len(found) > 1:
-        hint = f": choose with {how_to_name(role)}" if role in GRAPH_ROLES else ""
         raise CommschedError(
             f"the {role} could be any of {listing(found)} (the {noun}s are {listing(names)}){hint}"
         )
@@ -101,6 +105,22 @@ def unused_numbers(role: str, unused: Sequence[str]) -> str:
         f"no {role} was found, and the numbers in {listing(unused)} are left out "
         f"(to use them: {how_to_name(role)})"
     )
+
+
+def numbered_parents(names: Sequence[str]) -> list[str]:
+    """Such as 'Parent 2', or the 'parent.1' that pandas makes of a repeated name."""
+    stems = [name.rstrip("0123456789").rstrip(".# _-") for name in names]
+    return [
+        name
+        for name, stem in zip(names, stems, strict=True)
+        if name[-1:].isdigit() and candidates("parents", [stem], {})
+    ]
+
+
+def of_edges(names: Sequence[str]) -> list[str]:
+    """The names that describe edges, and could not describe a job."""
+    known = {"latency", "transfer", "successors", "children", *_GROUPS["size"][0]}
+    return [name for name in names if _plain(name) in known]
 
 
 def graph_layout(names: Sequence[str], chosen: Chosen) -> str:

@@ -107,4 +107,11 @@ class Records(NamedTuple):
         delay, size = (self.find(role, reading, ignored) for role in ("delay", "size"))
         if delay is None and size is None:
             self.notice_unused("delay", reading, ignored)
+        elif delay is not None:
+            without = Records([edge for edge in self.attributes if delay not in edge], self.fault)
+            unread = [key for key in without.names() if key not in ignored]
+            if others := names.candidates("delay", unread, reading.columns):
+                reading.notices.append(
+                    f"edges without {delay} take 0, and their {names.listing(others)} is left out"
+                )
         return reading.delays(self.spans(delay), self.spans(size))

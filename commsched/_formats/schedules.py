@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from commsched._errors import CommschedError, InfeasibleSchedule
+from commsched._errors import CommschedError, InfeasibleSchedule, RowError
 from commsched._formats import cells, dialect, documents, names, stamps, values
 from commsched._formats.files import File
 from commsched._formats.graphs import supervised
@@ -80,6 +80,11 @@ def _json_sheet(file: File, reading: Reading) -> Sheet:
     document = documents.parse(file.text)
     stamp = document if isinstance(document, dict) else {"rows": document}
     stamps.check_version(stamp)
+    if "rows" not in stamp:
+        raise CommschedError(
+            "a schedule in JSON is a list of rows, or has one under the key 'rows'; "
+            f"found {names.listing(list(stamp))}"
+        )
     rows = documents.objects(stamp, "rows")
     keys = list(rows[0]) if rows else list(_COLUMNS)
     keys = [key for role in _COLUMNS for key in names.candidates(role, keys, {})] or keys
@@ -97,11 +102,13 @@ def _ids_like(dag: Dag, sheet: Sheet, column: str) -> pa.ChunkedArray:
     found = values.of_one_type(ids._replace(untyped=True))[0].values
     if columns.is_text(found.type):
         row = int(cells.matches(found, r"^(0|-?[1-9]\d{0,17})(\.0+)?$").argmin())
-        raise InfeasibleSchedule(
-            f"the schedule is not for this graph: {sheet.place(column, row)}: "
-            f"unknown job {found[row].as_py()!r}"
-        )
+        raise _not_for_graph(sheet, column, row, f"unknown job {found[row].as_py()!r}")
     return found
+
+
+def _not_for_graph(sheet: Sheet, column: str, row: int, problem: str) -> InfeasibleSchedule:
+    place = sheet.place(column, row)
+    return InfeasibleSchedule(f"the schedule is not for this graph: {place}: {problem}")
 
 
 def _numbers(sheet: Sheet, column: str) -> pa.ChunkedArray:
@@ -112,12 +119,12 @@ def _numbers(sheet: Sheet, column: str) -> pa.ChunkedArray:
 
 def _from_sheet(sheet: Sheet, dag: Dag, machines: int | None, delay: float | None) -> Schedule:
     stamp = sheet.stamp
-    found = {role: names.find(role, sheet.names, {}) for role in _COLUMNS}
-    if not all(found[role] for role in _COLUMNS[:3]):
+    if not names.has_roles(_COLUMNS[:3], sheet.names, {}):
         raise CommschedError(
             f"a schedule needs the columns job, machine and start; "
             f"found {names.listing(sheet.names)}"
         )
+    found = {role: column for role in _COLUMNS if (column := names.find(role, sheet.names, None))}
     check_rows(sheet.n_rows)
     given = {"machines": machines, "delay": delay}
     settings = {name: stamp.get(name) if value is None else value for name, value in given.items()}
@@ -130,15 +137,21 @@ def _from_sheet(sheet: Sheet, dag: Dag, machines: int | None, delay: float | Non
     table = {
         role: _ids_like(dag, sheet, column) if role == "job" else _numbers(sheet, column)
         for role, column in found.items()
-        if column is not None
     }
-    plan = schedule_from_table(
-        dag,
-        pa.Table.from_arrays(list(table.values()), list(table)),
-        **settings,
-        method=str(stamp.get("method", "unknown")),
-        seed=whole_number("seed", stamp.get("seed", 0), 0),
-    )
+    try:
+        plan = schedule_from_table(
+            dag,
+            pa.Table.from_arrays(list(table.values()), list(table)),
+            **settings,
+            method=str(stamp.get("method", "unknown")),
+            seed=whole_number("seed", stamp.get("seed", 0), 0),
+        )
+    except InfeasibleSchedule:
+        try:  # only the sheet knows the column's name, and the line
+            dag._numbers("job", table["job"])
+        except RowError as error:
+            raise _not_for_graph(sheet, found["job"], error.row, error.problem) from None
+        raise
     bound, stats = stamp.get("lower_bound"), stamp.get("stats")
     if isinstance(stats, dict) and stamp.get("digest") == _digest(plan, bound):
         return replace(plan, _bound=bound, _stats=stats)

@@ -27,10 +27,23 @@ def open_input(source: Any, reading: Reading, label: str = "") -> File | Sheet:
             return (
                 parquet.folder_sheet(Path(source), reading) if is_folder else File(source, reading)
             )
+        if hasattr(source, "to_frame"):
+            raise CommschedError(
+                f"a {type(source).__name__} is one column: give a table with named columns"
+            )
         if sheets.is_table(source):
             return sheets.table_sheet(label, source, reading)
-        hint = ": collect it first" if hasattr(source, "collect") else ""
-        raise CommschedError(f"cannot read a {type(source).__name__}{hint}")
+        raise CommschedError(f"cannot read a {type(source).__name__}: {_instead(source)}")
+
+
+def _instead(source: Any) -> str:
+    if hasattr(source, "collect"):
+        return "collect it first"
+    if hasattr(source, "read"):
+        return "give the file's path"
+    if isinstance(source, list | tuple) or hasattr(source, "__array__"):
+        return "give a table with named columns, or build a graph with Dag.from_edges"
+    return "give a path, or a table such as a DataFrame"
 
 
 def as_sheet(

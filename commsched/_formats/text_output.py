@@ -18,7 +18,7 @@ Blocks = Iterator[bytes | pa.Buffer]
 
 _LOST_IN_CSV = (
     r"[\s\pZ\x0b\x1c-\x1f\x85]$",  # cells are trimmed
-    r"[\r\x00]",
+    r"[\r\x00]|(^|\n)\x{feff}",
     r'^\[".*"\]$',  # a list of parents
     cells.NO_JOB,
 )
@@ -57,6 +57,13 @@ def check_csv_ids(ids: pa.Array) -> None:
     if is_text(ids.type) and (lost := cells.matches(ids, "|".join(_LOST_IN_CSV))).any():
         job = shown(ids[int(lost.argmax())].as_py())
         raise CommschedError(f"job {job} would not be read back from CSV: write Parquet")
+
+
+def check_csv_graph_ids(ids: pa.Array) -> None:
+    """A schedule's ids are read as its graph's type, but a graph's have only their looks."""
+    if is_text(ids.type) and cells.look_whole(ids) and (lost := cells.matches(ids, "[.eE]")).any():
+        job = shown(ids[int(lost.argmax())].as_py())
+        raise CommschedError(f"job {job} would be read back from CSV as a number: write Parquet")
 
 
 def _csv_cells(texts: pa.Array) -> pa.Array:

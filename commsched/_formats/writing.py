@@ -70,6 +70,8 @@ def _write_text(file: Any, format: str, slices: Slices, stamp: stamps.Stamp, ids
         blocks = text_output.dot_blocks(slices(), slices(), columns.is_text(ids.type))
     else:
         text_output.check_csv_ids(ids)
+        if stamp["kind"] == "graph":
+            text_output.check_csv_graph_ids(ids)
         blocks = text_output.csv_blocks(slices(), "\t" if format == "tsv" else ",", ids)
     for block in blocks:
         file.write(block)

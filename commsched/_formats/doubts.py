@@ -1,0 +1,100 @@
+"""Tables that could be read, but probably not as they were meant: notices and refusals."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from commsched._errors import CommschedError, RowError
+from commsched._formats import cells, names, values
+from commsched._formats.reading import shown
+from commsched._formats.sheets import Sheet
+from commsched._formats.values import Ids
+from commsched._model.columns import to_flags, to_numpy
+from commsched._runtime.arrays import Floats
+
+
+def notice_unused(sheet: Sheet, role: str, used: list[str | None]) -> None:
+    indexes = ("__index_level_", "Unnamed: ")  # of pandas
+    unused = [name for name in sheet.names if name not in used and not name.startswith(indexes)]
+    unused = [name for name in unused if name and sheet.holds_numbers(name)]
+    if unused and role not in sheet.reading.columns:
+        sheet.reading.notices.append(names.unused_numbers(role, unused))
+
+
+def notice_left_out(sheet: Sheet, unread: Sequence[str], reason: str) -> None:
+    """For columns whose names mean something, but not in this kind of table."""
+    if unread:
+        sheet.reading.notices.append(
+            f"the values in {names.listing(unread)} are left out ({reason})"
+        )
+
+
+def refuse_roles(sheet: Sheet, row: str, *roles: str) -> None:
+    """For options that would have no effect on a table with one `row` for each edge, or job."""
+    for role in roles:
+        if name := sheet.reading.columns.get(role):
+            raise CommschedError(
+                f"{role}={name} does not apply, as the table has one row for each {row} "
+                f"(its columns are {names.listing(sheet.names)})"
+            )
+
+
+def refuse_spread_parents(sheet: Sheet, parents: str) -> None:
+    """Edges would be lost if parents went on in further columns."""
+    advice = "put all of a job's parents in one cell"
+    others = [name for name in names.numbered_parents(sheet.names) if name != parents]
+    if others and "parents" not in sheet.reading.columns:
+        raise CommschedError(
+            f"the parents are spread over {names.listing([parents, *others])}: {advice}, "
+            f"or choose one column with {names.how_to_name('parents')}"
+        )
+    following = sheet.names.index(parents) + 1
+    name = sheet.names[following] if following < len(sheet.names) else None
+    if sheet.untyped and name == "":
+        texts = sheet.table.column(following)
+    elif name == f"Unnamed: {following}":  # the same, by way of pandas
+        texts = values.read_text(sheet, name)
+    else:
+        return
+    filled = to_numpy(pc.binary_length(texts)) > 0
+    cells.refuse(parents, texts, filled, f"follows in a column without a name: {advice}")
+
+
+def refuse_totals(ids: Ids, durations: Floats | None) -> None:
+    if ids.untyped and durations is not None and len(durations) > 2:
+        last = ids.values[-1].as_py()
+        adds_up = np.isclose(durations[-1], durations[:-1].sum(), rtol=1e-3)
+        if adds_up and last.casefold().rstrip(":") in ("total", "totals", "sum", "grand total"):
+            with ids.faults():
+                problem = f"{last!r} is a row of totals: remove it"
+                raise RowError(ids.column, len(durations) - 1, problem)
+
+
+def notice_slips(ids: pa.Array, notices: list[str]) -> None:
+    """With no list of jobs to check against, a slip in typing an id would make a job unseen."""
+    plain = pc.utf8_lower(ids if cells.is_ascii(ids) else pc.utf8_normalize(ids, "NFKD"))
+    plain = cells.replaced(plain, r"\p{Cf}|:$", "")  # unseen, or as in a makefile
+    plain = cells.replaced(plain, r"\.0?$|^(\d{1,3})[,. ](\d{3})$", r"\1\2")
+    first = cells.first_alike(plain)
+    if (again := np.flatnonzero(first != np.arange(len(ids)))).size:
+        one, other = (shown(ids[int(at)].as_py()) for at in (first[again[0]], again[0]))
+        notices.append(f"{one} and {other} look alike, but are read as two jobs")
+    elif (listed := _list_of_others(ids)) is not None:
+        notices.append(f"{shown(listed)} is read as one job, not as a list: give each edge a row")
+    elif 0.75 <= (digits := cells.matches(ids, r"^-?\d+$")).mean() < 1:
+        notices.append(
+            f"most ids are integers, but {shown(ids[int(digits.argmin())].as_py())} is not"
+        )
+
+
+def _list_of_others(ids: pa.Array) -> str | None:
+    """An id such as 'b, c', where 'b' and 'c' are ids too."""
+    lists = cells.select(ids, cells.matches(ids, "[,;|]"))[:1000]
+    if len(lists) == 0:
+        return None
+    parts = pc.split_pattern_regex(lists, r"\s*[,;|]\s*")
+    known = to_flags(pc.is_in(parts.flatten(), value_set=ids))
+    whole = np.logical_and.reduceat(known, to_numpy(parts.offsets)[:-1])
+    return lists[int(whole.argmax())].as_py() if whole.any() else None
