@@ -172,3 +172,12 @@ def test_repeated_flags_add_to_a_comparison(tmp_path, capsys):
     assert main(["compare", graph, *flags]) == 0
     rows = json.loads(capsys.readouterr().out)["rows"]
     assert [(row["machines"], row["delay"]) for row in rows] == [(1, 3), (1, 4), (2, 3), (2, 4)]
+
+
+@pytest.mark.filterwarnings("always:Glyph")
+def test_letters_that_the_font_lacks_get_one_note(tmp_path, capsys):
+    graph, plan = saved(tmp_path, "source,target\n\u65e5\u672c,\u8a9e\n"), tmp_path / "plan.json"
+    cs.schedule(cs.read(graph), 1, method="list").write(plan)
+    capsys.readouterr()
+    assert main(["plot", str(graph), str(plan), "-o", str(tmp_path / "plan.png")]) == 0
+    assert capsys.readouterr().err.count("commsched: note: the font lacks") == 1

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import os
+import re
 import sys
 import warnings
 from collections.abc import Iterator
@@ -56,18 +57,20 @@ def add_graph_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 @contextmanager
-def _notices_as_lines() -> Iterator[None]:
+def notices_as_lines() -> Iterator[None]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", cs.CommschedWarning)
         yield
-    for notice in caught:
-        print(f"commsched: note: {printable(str(notice.message))}", file=sys.stderr)
+    # Matplotlib warns once for each letter that its font lacks.
+    glyphs = r"Glyph \d+ .*", "the font lacks letters of some job names, which are drawn as boxes"
+    for message in dict.fromkeys(re.sub(*glyphs, str(notice.message)) for notice in caught):
+        print(f"commsched: note: {printable(message)}", file=sys.stderr)
 
 
 def read_graph(arguments: argparse.Namespace) -> cs.Dag:
     names = ("jobs", "format", "bandwidth", "header", "encoding", "decimal")
     options = {name: getattr(arguments, name) for name in names}
-    with _notices_as_lines():
+    with notices_as_lines():
         return cs.read(arguments.graph, columns=dict(arguments.column), **options)
 
 
@@ -75,7 +78,7 @@ def read_plan(arguments: argparse.Namespace, dag: cs.Dag) -> cs.Schedule:
     """For a command with the graph's arguments, and `plan`, `machines` and `delay`."""
     names = ("machines", "delay", "encoding", "decimal")
     options = {name: getattr(arguments, name) for name in names}
-    with _notices_as_lines():
+    with notices_as_lines():
         return cs.read_schedule(arguments.plan, dag, **options)
 
 

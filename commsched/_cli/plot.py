@@ -3,7 +3,14 @@
 import argparse
 
 import commsched as cs
-from commsched._cli.inputs import add_graph_arguments, check_output, number, read_graph, read_plan
+from commsched._cli.inputs import (
+    add_graph_arguments,
+    check_output,
+    notices_as_lines,
+    number,
+    read_graph,
+    read_plan,
+)
 from commsched._cli.terminal import report
 
 
@@ -41,6 +48,7 @@ def execute(arguments: argparse.Namespace) -> None:
         from commsched._views.gantt import plot
 
         plan, figure = read_plan(arguments, read_graph(arguments)), new_figure(displayed=False)
-        plot(plan, None, arguments.window, arguments.transfers, figure)
-        save(figure, arguments.output)
+        with notices_as_lines():
+            plot(plan, None, arguments.window, arguments.transfers, figure)
+            save(figure, arguments.output)
     report(False, {}, {"written to": arguments.output})
