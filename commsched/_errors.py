@@ -24,6 +24,10 @@ class RowError(CommschedError):
         return f"{self.column}, row {self.row}: {self.problem}"
 
 
+class InfeasibleRow(RowError, InfeasibleSchedule):
+    """A row of a schedule that does not fit the graph."""
+
+
 class MissingExtra(CommschedError, ImportError):
     """A feature whose optional dependency is not installed."""
 

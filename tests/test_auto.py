@@ -45,6 +45,16 @@ def test_improvers_stay_feasible_and_never_lengthen(case, candidate, lateness):
         assert annealed.makespan <= rows.makespan
 
 
+def test_sweeps_never_lengthen_where_jobs_have_hundreds_of_copies():
+    dag, run = cs.generate.cholesky(tiles=16), Run(1)
+    problem = new_problem(dag._graph, 200, 30)
+    rows = CANDIDATES[3](problem, run)
+    for seed in range(12):
+        swept = sweep(problem, run, rows, Sweep(0.5, 128, 0.02, 0.0), new_random(seed))
+        assert swept.makespan <= rows.makespan
+        rows = swept
+
+
 @given(cases())
 def test_no_quicker_method_is_shorter(case):
     dag = case.dag()

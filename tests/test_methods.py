@@ -58,6 +58,13 @@ def test_a_delay_that_dwarfs_the_work(method, delay, durations):
 
 
 @every_method
+@pytest.mark.parametrize(("delay", "durations"), [(1e6, (0.1, 0.7, 3.3)), (2**62, (1,))])
+def test_a_huge_delay_on_many_machines(method, delay, durations):
+    case = random_case(17, 400, 128, delay, 10, 30, durations)
+    check(case, cs.schedule(case.dag(), 128, delay, method=method))
+
+
+@every_method
 def test_an_empty_graph_takes_no_time(method):
     plan = cs.schedule(cs.Dag.from_edges([], []), 4, 2, method=method)
     assert (plan.makespan, plan.lower_bound, plan.gap, len(plan.to_arrow())) == (0, 0, 0, 0)
@@ -80,6 +87,7 @@ def test_copies_can_be_forbidden(method, case):
     )
     check(case, plan)
     assert len(plan.to_arrow()) == len(case.duration)
+    assert (plan.method == "copy") == (method == "copy")
 
 
 @pytest.mark.parametrize("time_limit", [None, 0.2])

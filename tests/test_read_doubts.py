@@ -156,7 +156,7 @@ def test_schedules_of_other_tools(tmp_path):
     for machine in ("machine_id", "Core", "CPU"):
         assert plan(f"task,{machine},start\na,0,2\n").makespan == 3
     for text, cause in {
-        "job,machine,start,stop\na,0,0,9\n": "says 9",
+        "job,machine,start,stop\na,0,0,9\n": "line 2: stop: .* says 9",
         "id,task,machine,start\n0,a,0,0\n": "line 2: id: unknown job '0'",
         "task,node,start\na,0,0\n": "needs the columns",
         "task,node,machine,start\na,0,0,0\n": "rename all but one",

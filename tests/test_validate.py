@@ -37,7 +37,7 @@ def test_feasible_tables_pass(rows):
         ([*GOOD, ("a", 2, 9)], "on machine 2 at time 9, but the machines are 0 to 1"),
         ([*GOOD, ("a", -1, 9)], "on machine -1"),
         ([*GOOD, ("a", 1, -2)], "at time -2, before time 0"),
-        ([(*row, row[2] + 2) for row in GOOD], "so ends at 3, but row 1 says 4"),
+        ([(*row, row[2] + 2) for row in GOOD], "end, row 1: .* ends at 3, but the row says 4"),
     ],
 )
 def test_violations_are_named(rows, message):
@@ -50,6 +50,17 @@ def test_decimal_times_may_be_off_in_the_last_bit():
     cs.validate(dag, table([(0, 0, 0.1), (1, 0, 0.3)]), 1, 0)
     with pytest.raises(cs.InfeasibleSchedule):
         cs.validate(dag, table([(0, 0, 0.1), (1, 0, 0.3 - 1e-12)]), 1, 0)
+
+
+def test_a_job_of_duration_0_may_be_a_last_bit_late():
+    dag = cs.Dag.from_edges([0], [1], jobs=[0, 1], duration=[0, 1.5])
+    assert cs.validate(dag, table([(0, 0, 0.1 + 0.2), (1, 0, 0.3)]), 1, 5) is None
+
+
+def test_an_end_past_the_limit_is_refused():
+    dag = cs.Dag.from_edges([], [], jobs=[0], duration=[2**52])
+    with pytest.raises(cs.CommschedError, match=r"start, row 0: .* past the limit"):
+        cs.validate(dag, table([(0, 0, 2**53 - 1)]), 1, 0)
 
 
 def test_a_schedule_can_be_checked_under_other_settings():

@@ -104,14 +104,21 @@ def _check_ranges(plan: Schedule) -> None:
             raise InfeasibleSchedule(f"{_describe(plan, int(bad.argmax()))}, {problem}")
 
 
+def _running_order(plan: Schedule, tolerance: float) -> Ints:
+    """By machine, then time. Jobs of duration 0 that share an instant go parents first."""
+    keys = [plan._job, plan._end, plan._start]
+    if tolerance:  # so that a job of duration 0 goes before one that starts a last bit earlier
+        keys.append(np.minimum(plan._start * (1 + tolerance), keys[1]))
+    return np.lexsort((*keys, plan._machine))
+
+
 def _check(plan: Schedule, run: Run) -> None:
     _check_ranges(plan)
     dag, graph = plan.dag, plan.dag._graph
-    # Jobs of duration 0 that share an instant go in the graph's order, parents first.
-    order = np.lexsort((plan._job, plan._end, plan._start, plan._machine))
+    tolerance = 0.0 if plan._whole else FLOAT_TOLERANCE
+    order = _running_order(plan, tolerance)
     rows = plan._job[order], plan._machine[order], plan._start[order]
     first_end, last_machine = np.full(dag.n_jobs, np.inf), np.full(dag.n_jobs, -1, np.int32)
-    tolerance = 0.0 if plan._whole else FLOAT_TOLERANCE
     with run.step("validating", len(order)) as watch:
         row, edge = _first_violation(
             graph, float(plan.delay), tolerance, *rows, first_end, last_machine, watch

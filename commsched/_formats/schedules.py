@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from commsched._errors import CommschedError, InfeasibleSchedule, RowError
+from commsched._errors import CommschedError, InfeasibleRow, InfeasibleSchedule
 from commsched._formats import cells, dialect, documents, names, stamps, values
 from commsched._formats.files import File
 from commsched._formats.graphs import supervised
@@ -146,12 +146,8 @@ def _from_sheet(sheet: Sheet, dag: Dag, machines: int | None, delay: float | Non
             method=str(stamp.get("method", "unknown")),
             seed=whole_number("seed", stamp.get("seed", 0), 0),
         )
-    except InfeasibleSchedule:
-        try:  # only the sheet knows the column's name, and the line
-            dag._numbers("job", table["job"])
-        except RowError as error:
-            raise _not_for_graph(sheet, found["job"], error.row, error.problem) from None
-        raise
+    except InfeasibleRow as error:  # only the sheet knows the column's name, and the line
+        raise _not_for_graph(sheet, found[error.column], error.row, error.problem) from None
     bound, stats = stamp.get("lower_bound"), stamp.get("stats")
     if isinstance(stats, dict) and stamp.get("digest") == _digest(plan, bound):
         return replace(plan, _bound=bound, _stats=stats)

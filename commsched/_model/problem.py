@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from commsched._model.checks import MAX_TIME
 from commsched._model.graph import Graph, Lists, transposed
 from commsched._runtime.arrays import Flags, Floats, Ints, frozen
 from commsched._runtime.jit import inlined
@@ -60,6 +61,11 @@ def typical_delay(problem: Problem) -> float:
 def shortest(candidates: Iterable[Placement | None]) -> Placement:
     """The first of the shortest."""
     return min(filter(None, candidates), key=lambda rows: rows.makespan)
+
+
+def is_exact(problem: Problem, rows: Placement) -> bool:
+    """Whether all its times were summed exactly. If not, one machine alone is quicker."""
+    return rows.makespan < problem.step * MAX_TIME
 
 
 def grid_step(horizon: float) -> float:

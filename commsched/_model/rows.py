@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from commsched._errors import CommschedError, InfeasibleSchedule, RowError
+from commsched._errors import CommschedError, InfeasibleRow, RowError
 from commsched._model import columns
-from commsched._model.checks import MAX_ROWS, span, whole_number
+from commsched._model.checks import MAX_ROWS, MAX_TIME, span, whole_number
 from commsched._model.dag import Dag
 from commsched._model.schedule import Schedule
 from commsched._runtime.arrays import frozen, plain
@@ -34,11 +34,13 @@ def schedule_from_table(
     try:
         job = dag._numbers("job", ids)
     except RowError as error:
-        raise InfeasibleSchedule(f"the schedule is not for this graph: {error}") from None
+        raise InfeasibleRow(*error.args) from None
     machine = columns.as_numbers("machine", table["machine"])
     unusable = (machine != np.floor(machine)) | (np.abs(machine) >= 2**31)
     columns.refuse_first("machine", unusable, machine, "is not a machine number")
     start = columns.as_numbers("start", table["start"])
+    too_late = start + dag._graph.duration[job] >= MAX_TIME
+    columns.refuse_first("start", too_late, start, "makes the job end past the limit of 2**53")
     plan = Schedule(
         dag=dag,
         machines=machines,
@@ -59,8 +61,10 @@ def _check_ends(plan: Schedule, column: pa.ChunkedArray) -> None:
     wrong = np.abs(stated - end) > (0.0 if plan._whole else FLOAT_TOLERANCE) * np.abs(end)
     if wrong.any():
         row = int(wrong.argmax())
-        raise InfeasibleSchedule(
+        raise InfeasibleRow(
+            "end",
+            row,
             f"job {plan.dag._label(plan._job[row])!r} on machine {plan._machine[row]} starts at "
             f"{plain(plan._start[row], plan._whole)} and so ends at "
-            f"{plain(end[row], plan._whole)}, but row {row} says {column[row].as_py()}"
+            f"{plain(end[row], plan._whole)}, but the row says {column[row].as_py()}",
         )

@@ -24,11 +24,6 @@ def new_tournament(size: int) -> Tournament:
 
 
 @inlined
-def key_of(tree: Tournament, item: int) -> float:
-    return tree.key[len(tree.key) // 2 + item]
-
-
-@inlined
 def set_key(tree: Tournament, item: int, key: float) -> None:
     node = len(tree.key) // 2 + item
     tree.key[node] = key

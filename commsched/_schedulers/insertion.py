@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commsched._model.checks import MAX_TIME
-from commsched._model.problem import Placement, Problem, typical_delay
+from commsched._model.problem import Placement, Problem, is_exact, typical_delay
 from commsched._runtime.arrays import Ints
 from commsched._runtime.control import Run, stopped
 from commsched._runtime.jit import inlined, kernel
@@ -172,8 +171,8 @@ def insert_in_order(
 ) -> Placement:
     """Schedule the jobs in a topological `order`. `favoured` may name a machine for each."""
     rows = _fill_board(problem, run, order, style, favoured)
-    if rows.makespan >= problem.step * MAX_TIME:
-        return serial(problem)  # sums that large are not exact, and one machine is quicker
+    if not is_exact(problem, rows):
+        return serial(problem)
     # A job of duration 0 goes before another that starts at the same time.
     ties = None if problem.duration.all() else rising_order(np.sign(problem.duration[rows.job]))
     by_time = rising_order(rows.start, ties)

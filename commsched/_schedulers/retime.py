@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from commsched._model.problem import Placement, Problem, edge_delay
+from commsched._model.problem import Placement, Problem, edge_delay, is_exact
 from commsched._runtime.arrays import Floats, Ints
 from commsched._runtime.control import Run, stopped
 from commsched._runtime.jit import inlined, kernel
@@ -119,7 +119,7 @@ def compact(problem: Problem, rows: Placement, run: Run) -> Placement:
     n_jobs = len(problem.duration)
     earlier_end = np.empty(len(rows.job) if len(rows.job) > n_jobs else 0)
     rows, first_end = _retime(problem, rows, run, earlier_end)
-    if len(rows.job) == n_jobs:
+    if len(rows.job) == n_jobs or not is_exact(problem, rows):
         return rows
     is_sink = problem.child_start[1:] == problem.child_start[:-1]
     wanted = new_holders(problem, len(rows.job)), np.where(is_sink, first_end, np.inf)

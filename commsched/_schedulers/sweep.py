@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commsched._model.problem import Placement, Problem
+from commsched._model.problem import Placement, Problem, shortest
 from commsched._runtime.arrays import Floats, Ints
 from commsched._runtime.chance import below
 from commsched._runtime.control import Run, stopped
@@ -112,7 +112,7 @@ def sweep(problem: Problem, run: Run, rows: Placement, how: Sweep, random: Ints)
     onward = look_onward(problem, run, rows)
     latest = rows.makespan - onward.tail
     between = (1 - how.lateness) * rows.start + how.lateness * latest
-    order = rising_order(np.floor(between / problem.step))
+    order = rising_order(np.floor(np.minimum(between, problem.work) / problem.step))
     del latest, between
     spare = max(boards.spare_rows(problem), len(order) - len(problem.duration))
     board, free = boards.new_board(problem, spare + how.most_copies), np.zeros(problem.machines)
@@ -120,4 +120,5 @@ def sweep(problem: Problem, run: Run, rows: Placement, how: Sweep, random: Ints)
     with run.step("improving", len(order)) as watch:
         old = rows.job, rows.machine, onward, order, rows.makespan
         _place_anew(problem, *old, how, board, free, *scratch, random, watch)
-    return boards.placed_rows(board, float(free.max()))
+    # Chains are only estimated through jobs with more copies than the board remembers.
+    return shortest([boards.placed_rows(board, float(free.max())), rows])

@@ -1,11 +1,12 @@
 """What `auto` does with a time limit: improve the best schedules, and try new starts."""
 
 import threading
+import time
 from itertools import islice
 
 import numpy as np
 
-from commsched._analysis.bounds import load_bound, lower_bound
+from commsched._analysis.bounds import FULL_EFFORT, load_bound, lower_bound
 from commsched._model.problem import Placement, Problem, shortest
 from commsched._runtime.control import Run
 from commsched._schedulers.anneal import anneal, can_anneal
@@ -16,6 +17,7 @@ from commsched._solve.candidates import CANDIDATES, varied
 _PASSES_PER_TURN = 12
 _STARTS_PER_TURN = 4
 _SHARE_OF_NEW_STARTS = 0.5
+_BOUND_EFFORT_PER_SECOND = 2_000_000  # about a tenth of one thread's time
 _ANNEALING_EFFORT = 10_000_000
 
 
@@ -48,7 +50,8 @@ def search_until(
         nonlocal bound
         rng = np.random.default_rng([seed, worker, 1])
         if worker == 0:
-            bound = lower_bound(problem, run, best.makespan)
+            effort = min(FULL_EFFORT, _BOUND_EFFORT_PER_SECOND * (deadline - time.monotonic()))
+            bound = lower_bound(problem, run, best.makespan, max(int(effort), 0))
         while best.makespan > bound:
             is_new = rng.random() < _SHARE_OF_NEW_STARTS
             start = new_start(rng) if is_new else best

@@ -8,7 +8,7 @@ import numpy as np
 from commsched._errors import CommschedError
 from commsched._model.checks import MAX_TIME, span, whole_number
 from commsched._model.dag import Dag, require_dag
-from commsched._model.problem import Placement, grid_step, new_problem
+from commsched._model.problem import Placement, grid_step, is_exact, new_problem
 from commsched._model.schedule import Schedule
 from commsched._runtime.arrays import Flags, frozen
 from commsched._runtime.control import Progress, Run, supervise
@@ -46,6 +46,7 @@ def schedule(
         Without `time_limit`, one input and seed give one schedule, at any number of threads.
     time_limit : float, optional
         Seconds from the call until ``auto`` and ``exact`` stop improving. Other methods ignore it.
+        What ``auto`` does without a limit always finishes, even if that takes longer.
     copies : bool
         Whether a job may run on more than one machine.
     threads : int, optional
@@ -63,7 +64,8 @@ def schedule(
     Returns
     -------
     Schedule
-        Never longer than one machine alone, unless ``compact=False``.
+        Never longer than one machine alone (but for the last bits of fractional times), unless
+        ``compact=False``.
     """
     once = None if copies else np.ones(require_dag(dag).n_jobs, bool)
     given = {"gamma": gamma, "sketch": sketch, "compact": compact}
@@ -120,7 +122,7 @@ def solve(
             return serial(problem)._replace(stats=rows.stats)
         if rows.makespan >= MAX_TIME:
             raise CommschedError("the makespan is past the limit of 2**53: use a larger unit")
-        if step is not None and rows.makespan > step * MAX_TIME:
+        if not is_exact(problem, rows):
             return place(run, rows.makespan)  # barriers ran past the range where sums are exact
         return rows
 

@@ -24,6 +24,7 @@ _FINALISTS = 2
 _WORTH_IMPROVING = 1.25  # times the best makespan
 _FEWEST_PASSES, _MOST_PASSES = 4, 96
 _PASSES_AT_SIZE_1 = 5400
+_MOST_FRUITLESS_PASSES = 20
 _ANNEALING_EFFORT = 2_000_000
 _SIZE_FOR_ONE_AT_A_TIME = 6_000_000  # from here, candidates side by side take too much memory
 
@@ -89,9 +90,11 @@ class _Race:
         passes = round(passes * math.sqrt(len(problem.duration) / len(rows.job)) - 0.25)
         if passes == 0:
             return rows
+        fruitless = 0
         for better in islice(improvements(problem, self.run, rows, rng, 6), passes):
+            fruitless = 0 if better.makespan < rows.makespan else fruitless + 1
             rows = better
-            if rows.makespan <= self.bound:
+            if rows.makespan <= self.bound or fruitless == _MOST_FRUITLESS_PASSES:
                 break
         if rows.makespan > self.bound and can_anneal(problem):
             return anneal(problem, self.run, rows, rng, _ANNEALING_EFFORT)

@@ -21,7 +21,9 @@ class Candidate(NamedTuple):
     style: Style
 
     def __call__(self, problem: Problem, run: Run) -> Placement:
-        return self.make(problem, run, self.style)._replace(stats={"method": self.method})
+        rows = self.make(problem, run, self.style)
+        as_list = self.method == "copy" and len(problem.once) and problem.once.all()
+        return rows._replace(stats={"method": "list" if as_list else self.method})
 
 
 # Larger graphs try fewer, so each is the one that adds most to those before it.
@@ -33,7 +35,7 @@ CANDIDATES = (
     Candidate("copy", there_and_back, Style(32, 2.0, favour=0.2)),
     Candidate("copy", partial(forward, delay_share=0.3), Style(64, 0.1, 0.2)),
     Candidate("grow", grown, Style(32, 2.0, favour=0.3)),
-    Candidate("copy", there_and_back, Style(64, 0.1)),
+    Candidate("copy", there_and_back, Style(256, 0.02)),
     Candidate("copy", partial(forward, delay_share=0.3), Style(32, 1.0, 0.1, 0.2)),
     Candidate("list", partial(forward, delay_share=1.0), Style(0, 0.0, 0.1, 0.2)),
 )
@@ -41,7 +43,7 @@ CANDIDATES = (
 
 def _best_of(method: str, problem: Problem, run: Run, seed: int) -> Placement:
     own = [candidate for candidate in CANDIDATES if candidate.method == method]
-    return shortest(run.map(lambda candidate: candidate(problem, run), own[:_TRIED_BY_NAME]))
+    return shortest(run.map(lambda one: one.make(problem, run, one.style), own[:_TRIED_BY_NAME]))
 
 
 list_schedule = partial(_best_of, "list")

@@ -37,6 +37,7 @@ from commsched._schedulers.phased.state import (
 Counting: TypeAlias = Callable[[], tuple[Counter, int]]
 
 EPSILON = 1 / 3
+_CUTOFF = 4 / 3  # delays of ancestors' work, for a job to join a phase
 _MOST_GAMMA = 0.2  # the bound on the number of batches needs under 1/4
 REPEATS_PER_LOG = 0.2
 _PATIENCE_PER_LOG = 1.0
@@ -53,10 +54,9 @@ def near_linear(
     gamma: float | None = None,
     sketch: str | None = None,
     compact: bool = True,
-    cutoff: float = 4 / 3,
 ) -> Placement:
-    """Liu, Purohit, Svitkina, Vee and Wang, arXiv:2108.02770. `cutoff` is in delays."""
-    kind, rules = sketch_class(sketch), new_rules(problem, gamma, cutoff)
+    """Liu, Purohit, Svitkina, Vee and Wang, arXiv:2108.02770."""
+    kind, rules = sketch_class(sketch), new_rules(problem, gamma)
     k, t = repeats(len(problem.duration), REPEATS_PER_LOG), kind.width(EPSILON)
     counting = partial(new_sketch, problem, rules, kind, k, t, seed)
     return phased(problem, run, seed, rules, counting, compact)
@@ -68,15 +68,11 @@ def lepere_rapine(
     seed: int,
     *,
     gamma: float | None = None,
-    sketch: str | None = None,
     compact: bool = True,
-    cutoff: float = 4 / 3,
 ) -> Placement:
     """The paper's Algorithm 1: counts are exact, and every job is tested, by its jobs alone."""
-    if sketch is not None:
-        raise CommschedError("method 'lepere-rapine' counts exactly, and takes no sketch")
     n_jobs = len(problem.duration)
-    rules = new_rules(problem, gamma, cutoff)._replace(patience=n_jobs, test_edges=False)
+    rules = new_rules(problem, gamma)._replace(patience=n_jobs, test_edges=False)
     return phased(problem, run, seed, rules, lambda: (new_search(n_jobs), 0), compact)
 
 
@@ -94,13 +90,13 @@ def default_gamma(delay_in_jobs: float) -> float:
     return min(_MOST_GAMMA, math.log(max(delay_in_jobs, 2)) ** -0.5)
 
 
-def new_rules(problem: Problem, gamma: float | None, cutoff: float) -> Rules:
+def new_rules(problem: Problem, gamma: float | None) -> Rules:
     n_jobs = len(problem.duration)
     delay = typical_delay(problem)
     if gamma is None:
         gamma = default_gamma(min(delay / problem.work, 1.0) * n_jobs if problem.work else 0.0)
     patience = math.ceil(_PATIENCE_PER_LOG * math.log(n_jobs + 2))
-    return Rules(between("gamma", gamma, 0, 0.5), delay, cutoff * delay, patience, True)
+    return Rules(between("gamma", gamma, 0, 0.5), delay, _CUTOFF * delay, patience, True)
 
 
 @kernel
