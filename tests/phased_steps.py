@@ -92,7 +92,7 @@ def edges_into(parents, targets, sources):
 def phases_of(case, gamma=None, sketch=None, seed=0):
     """A list of `Batch` for each phase of near-linear."""
     problem = new_problem(case.dag()._graph, case.machines, case.delay)
-    n_jobs, kind, rules = len(case.duration), sketch_class(sketch), new_rules(problem, gamma, 4 / 3)
+    n_jobs, kind, rules = len(case.duration), sketch_class(sketch), new_rules(problem, gamma)
     shape = repeats(n_jobs, REPEATS_PER_LOG), kind.width(EPSILON)
     counter, live = new_sketch(problem, rules, kind, *shape, seed)
     (frontier, tally), watch = new_frontier(problem), np.zeros(2, np.int64)

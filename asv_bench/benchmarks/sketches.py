@@ -23,7 +23,7 @@ def _near_linear(dag, delay, counts):
     problem = new_problem(dag._graph, 16, delay)
     if counts != "exact":
         return methods.near_linear(problem, Run(), 0, sketch=counts)
-    rules = methods.new_rules(problem, None, 4 / 3)
+    rules = methods.new_rules(problem, None)
     return methods.phased(problem, Run(), 0, rules, lambda: (new_search(dag.n_jobs), 0), True)
 
 
