@@ -120,7 +120,8 @@ def _fill(
             return
         first, last = problem.parent_start[job], problem.parent_start[job + 1]
         earliest = 0.0
-        for parent in problem.parents[first:last]:
+        for edge in range(first, last):
+            parent = problem.parents[edge]
             earliest = max(earliest, release[parent] + problem.duration[parent])
         credit += effort_per_job
         if last - first > 1 and credit >= room // 2:

@@ -1,6 +1,7 @@
 """The entry point. Commands import the library only when they run, so that --help is quick."""
 
 import argparse
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -64,7 +65,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def run() -> None:
+    # Importing and compiling make millions of objects that stay; collecting them is wasted time.
+    gc.set_threshold(200_000, 50, 100)
     status = main()
+    gc.freeze()
     if status in (INTERRUPTED, BROKEN_PIPE):
         os._exit(status)  # without waiting for a thread that is still compiling or reading
     sys.exit(status)

@@ -108,7 +108,10 @@ def _time(
     free: Floats,
 ) -> tuple[float, float]:
     """The makespan, and the cost that is annealed. Both are infinite if an input is missing."""
-    first_end[:], holders.word[:], free[:] = np.inf, 0, 0.0
+    for job in range(len(first_end)):
+        first_end[job], holders.word[job] = np.inf, 0
+    for machine in range(len(free)):
+        free[machine] = 0.0
     makespan = total = 0.0
     for row in range(size):
         job, machine = jobs[row], machines[row]
@@ -118,8 +121,8 @@ def _time(
         free[machine] = end = start + problem.duration[job]
         first_end[job], makespan = min(first_end[job], end), max(makespan, end)
         add(holders, job, machine)
-    for end in first_end:
-        total += end
+    for job in range(len(first_end)):
+        total += first_end[job]
     copies = (size - len(first_end)) * problem.work / len(first_end)
     cost = makespan + _WEIGHT_OF_MEAN_END * (total + copies) / len(first_end)
     return (makespan if cost < np.inf else np.inf), cost

@@ -55,7 +55,8 @@ def _spread(problem: Problem, cut: _Cutting, first: int, last: int, search: int)
             cut.seen_in[root], cut.queue[tail] = search, root
             tail += 1
         while head < tail:
-            for other in cut.near[: _list_neighbours(problem, cut.queue[head], cut.near)]:
+            for near in range(_list_neighbours(problem, cut.queue[head], cut.near)):
+                other = cut.near[near]
                 if cut.seen_in[other] != search and cut.share[other] == cut.share[root]:
                     cut.seen_in[other], cut.queue[tail] = search, other
                     tail += 1
@@ -68,7 +69,8 @@ def _spread(problem: Problem, cut: _Cutting, first: int, last: int, search: int)
 def _bisect(problem: Problem, cut: _Cutting, watch: Ints) -> None:
     top, searches, done = 0, 0, 0
     while top >= 0 and not stopped(watch, done):
-        first, last, machine, machines = cut.parts[top]
+        first, last = cut.parts[top, 0], cut.parts[top, 1]
+        machine, machines = cut.parts[top, 2], cut.parts[top, 3]
         if machines == 1 or first == last:
             done += last - first
             top -= 1
@@ -77,12 +79,15 @@ def _bisect(problem: Problem, cut: _Cutting, watch: Ints) -> None:
             searches += 1
             _spread(problem, cut, first, last, searches)
         half = machines // 2
-        for job in cut.queue[first:last]:
+        for at in range(first, last):
+            job = cut.queue[at]
             cut.room[cut.band[job]] = 0.0
-        for job in cut.queue[first:last]:
+        for at in range(first, last):
+            job = cut.queue[at]
             cut.room[cut.band[job]] += problem.duration[job] * half / machines
         middle, back = first, last
-        for job in cut.queue[first:last]:
+        for at in range(first, last):
+            job = cut.queue[at]
             # The odd job of a band goes to each side in turn.
             odd = (cut.band[job] + searches // 2) & 1
             if cut.room[cut.band[job]] > problem.duration[job] * (0.25 + 0.5 * odd):
@@ -106,12 +111,12 @@ def _smooth(
     for job in range(len(share)):
         duration, row, home = problem.duration[job], band[job] * problem.machines, share[job]
         count = _list_neighbours(problem, job, near)
-        for other in near[:count]:
-            votes[share[other]] += 1
+        for at in range(count):
+            votes[share[near[at]]] += 1
         best, most = home, votes[home]
         loads[row + home] -= duration
-        for other in near[:count]:
-            there = share[other]
+        for at in range(count):
+            there = share[near[at]]
             if votes[there] > most:
                 if loads[row + there] < loads[row + home] + _UNEVEN_JOBS * duration:
                     best, most = there, votes[there]
