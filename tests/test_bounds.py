@@ -7,14 +7,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import commsched as cs
-from commsched._analysis.bounds import lower_bound
+from commsched._analysis import bounds
 from commsched._model.problem import new_problem
 from commsched._runtime.control import Run
 from tests.reference import Case, random_case
 
 
 def bound_of(case, **options):
-    return lower_bound(new_problem(case.dag()._graph, case.machines, case.delay), Run(), **options)
+    problem = new_problem(case.dag()._graph, case.machines, case.delay)
+    return bounds.lower_bound(problem, Run(), **options)
 
 
 def textbook_bound(case):
@@ -60,6 +61,24 @@ def test_at_least_the_textbook_bound(seed, machines, delay, durations):
 def test_a_capped_bound_is_sound(effort):
     case = random_case(1, 400, 400, 12, 4, 10)
     assert bound_of(case._replace(delay=0)) <= bound_of(case, effort=effort) <= bound_of(case)
+
+
+@pytest.mark.parametrize("levels", [1, 4, 32])
+def test_coarse_levels_cost_at_most_their_width(levels, monkeypatch):
+    for seed in range(20):
+        case = random_case(seed, 200, 4, 3, 4, 30, (0, 1, 2, 9))
+        exact, longest_path = bound_of(case), bound_of(case._replace(machines=200, delay=0))
+        with monkeypatch.context() as patch:
+            patch.setattr(bounds, "_MOST_LEVELS", levels)
+            assert exact - 2 * longest_path / levels <= bound_of(case) <= exact
+
+
+def test_a_window_between_two_chains_of_a_large_graph():
+    head, wide, tail = range(50), range(50, 100_050), range(100_050, 100_100)
+    edges = [(job, job + 1) for chain in (head, tail) for job in chain[:-1]]
+    edges += [edge for job in wide for edge in ((head[-1], job), (job, tail[0]))]
+    problem = new_problem(cs.Dag.from_edges(*zip(*edges, strict=True))._graph, 4, 0)
+    assert bounds.lower_bound(problem, Run(), effort=0) == 50 + 100_000 / 4 + 50
 
 
 def test_other_machines_must_finish_early_for_a_join():

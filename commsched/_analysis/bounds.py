@@ -1,7 +1,7 @@
 """Lower bounds on the makespan. They are deterministic, and none rests on a sketch."""
 
 from fractions import Fraction
-from math import ceil
+from math import ceil, frexp
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from commsched._runtime.jit import kernel
 from commsched._runtime.sorting import rising_order
 
 FULL_EFFORT = 40_000_000  # edges visited in the search for release times
+_MOST_LEVELS = 1 << 16
+_ABSENT = -np.inf
 
 
 def _shared(problem: Problem, work: float | Fraction) -> float:
@@ -32,17 +34,30 @@ def quick_bound(problem: Problem, tail: Floats) -> float:
     return max(load_bound(problem), float(tail.max(initial=0.0)))
 
 
+def _levels(after: Floats) -> tuple[Floats, Ints]:
+    """Some rising times, and each job's index into them: exact if the jobs are few."""
+    if len(after) <= _MOST_LEVELS:
+        times, level = np.unique(after, return_inverse=True)
+        return times, level.astype(np.int32)
+    width = 2.0 ** frexp(after.max() / _MOST_LEVELS)[1]  # a power of two divides exactly
+    return np.arange(_MOST_LEVELS) * width, (after / width).astype(np.int32)
+
+
 @kernel
 def _tightest_window(
     problem: Problem,
     order: Ints,
     release: Floats,
     after: Floats,
+    level: Ints,
     left: Floats,
     active: Heap,
     watch: Ints,
 ) -> int:
-    """Jackson's rule on one machine as quick as all together. Returns the job that ends it."""
+    """Jackson's rule on one machine as quick as all together. Returns the level that ends it.
+
+    `after` and `left` are by level: jobs of one level share an entry, to keep the heap in cache.
+    """
     time = worst = 0.0
     waiting = culprit = 0
     for done in range(len(order) + 1):
@@ -50,18 +65,33 @@ def _tightest_window(
             break
         until = release[order[done]] * problem.machines if done < len(order) else np.inf
         while waiting and time < until:
-            job = active.item[0]
-            if time + left[job] > until:
-                left[job] -= until - time
+            top = active.item[0]
+            if time + left[top] > until:
+                left[top] -= until - time
                 break
-            time += left[job]
+            time += left[top]
+            left[top] = _ABSENT
             waiting = pop(active, waiting)
-            if time + after[job] * problem.machines > worst:
-                worst, culprit = time + after[job] * problem.machines, job
+            if time + after[top] * problem.machines > worst:
+                worst, culprit = time + after[top] * problem.machines, top
         if done < len(order):
-            time = until
-            waiting = push(active, waiting, -after[order[done]], order[done])
+            time, joined = until, level[order[done]]
+            if left[joined] == _ABSENT:
+                left[joined] = 0.0
+                waiting = push(active, waiting, -after[joined], joined)
+            left[joined] += problem.duration[order[done]]
     return culprit
+
+
+def _by_window(problem: Problem, run: Run, release: Floats, after: Floats, order: Ints) -> float:
+    """The bound from jobs that share the machines between a release and a path that follows."""
+    times, level = _levels(after)
+    scratch = np.full(len(times), _ABSENT), new_heap(len(times))
+    with run.step("lower bound", len(order)) as watch:
+        chosen = level >= _tightest_window(problem, order, release, times, level, *scratch, watch)
+    inside = order[chosen[order]]
+    window = _by_later_work(problem, release[inside], _later_work(problem, inside), Fraction())
+    return window + float(after.min(where=chosen, initial=np.inf))
 
 
 def _by_later_work(problem: Problem, release: Floats, work: Floats, idle: Fraction) -> float:
@@ -88,13 +118,8 @@ def lower_bound(
         return bound
     after -= problem.duration
     order = rising_order(release)
-    with run.step("lower bound", len(order)) as watch:
-        scratch = problem.duration.copy(), new_heap(len(order))
-        rest = after[_tightest_window(problem, order, release, after, *scratch, watch)]
-    del scratch
-    inside = order[after[order] >= rest]
-    window = _by_later_work(problem, release[inside], _later_work(problem, inside), Fraction())
-    return max(bound, window + float(rest), _with_idle_ending(problem, release, order))
+    window = _by_window(problem, run, release, after, order)
+    return max(bound, window, _with_idle_ending(problem, release, order))
 
 
 def _with_idle_ending(problem: Problem, release: Floats, order: Ints) -> float:
