@@ -43,7 +43,7 @@ def transfers_in(problem: Problem, rows: Placement, run: Run) -> int:
     """`count_transfers`, for a scheduler."""
     work, speed = problem.duration, np.ones(problem.machines)
     if problem.links is not None:
-        work, speed = problem.links.work, problem.links.speed.copy()
+        work, speed = frozen(problem.links.work.min(axis=1)), problem.links.speed.copy()
     graph = Graph(*problem[:4], work, problem.transfer, problem.transfer)
     return _counted(graph, rows[:3], speed, 0.0, run)
 

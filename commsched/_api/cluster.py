@@ -31,15 +31,31 @@ class Cluster:
         diagonal holds between two cores of one host. Without `bandwidth`, sizes cost nothing.
     names : sequence of str, optional
         One for each host.
+    host_bandwidth : number, or one for each host, optional
+        The most that a host sends in all, and receives. Its transfers share it.
+    kind : str, or one for each host, optional
+        Which of a graph's durations by kind a host takes.
+    memory : number, or one for each host, optional
+        The limit on the sum of the `memory` of a host's jobs. It may be infinite.
     """
 
     __slots__ = ("_data",)
     _data: ClusterData
 
     def __init__(
-        self, cores: Any, speed: Any = 1, delay: Any = 0, bandwidth: Any = None, names: Any = None
+        self,
+        cores: Any,
+        speed: Any = 1,
+        delay: Any = 0,
+        bandwidth: Any = None,
+        names: Any = None,
+        host_bandwidth: Any = None,
+        kind: Any = None,
+        memory: Any = None,
     ) -> None:
-        self._data = new_cluster(cores, speed, delay, bandwidth, names)
+        self._data = new_cluster(
+            cores, speed, delay, bandwidth, names, host_bandwidth, kind, memory
+        )
 
     @classmethod
     def _of(cls, data: ClusterData) -> Cluster:
@@ -74,6 +90,21 @@ class Cluster:
         return self._data.names
 
     @property
+    def host_bandwidth(self) -> Floats | None:
+        """The bandwidth of each host's connection, or None if transfers do not share any."""
+        return _read_only(self._data.host_bandwidth)
+
+    @property
+    def kind(self) -> tuple[str, ...] | None:
+        """The kind of each host, if they have kinds."""
+        return self._data.kind
+
+    @property
+    def memory(self) -> Floats | None:
+        """The memory of each host, if it is limited."""
+        return _read_only(self._data.memory)
+
+    @property
     def n_hosts(self) -> int:
         """The number of hosts."""
         return self._data.n_hosts
@@ -89,12 +120,14 @@ class Cluster:
         return _read_only(self._data.host)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Cluster, (self.cores, self.speed, self.delay, self.bandwidth, self.names)
+        plain = self.cores, self.speed, self.delay, self.bandwidth, self.names
+        return Cluster, (*plain, self.host_bandwidth, self.kind, self.memory)
 
     def _key(self) -> tuple[Any, ...]:
         data = self._data
-        arrays = map(np.asarray, (data.cores, data.speed, data.delay, data.bandwidth))
-        return data.names, *((array.shape, array.tobytes()) for array in arrays)
+        given = data.cores, data.speed, data.delay, data.bandwidth, data.host_bandwidth, data.memory
+        arrays = (np.asarray(() if values is None else values) for values in given)
+        return data.names, data.kind, *((array.shape, array.tobytes()) for array in arrays)
 
     def __eq__(self, other: object) -> bool:
         return self._key() == other._key() if isinstance(other, Cluster) else NotImplemented

@@ -29,6 +29,10 @@ class Dag:
         duration: Any = None,
         delay: Any = None,
         size: Any = None,
+        *,
+        memory: Any = None,
+        host: Any = None,
+        together: Any = None,
     ) -> Dag:
         """Build a graph from its edges.
 
@@ -39,19 +43,27 @@ class Dag:
             with its largest delay and size.
         jobs : sequence of int or str, optional
             All job ids, isolated jobs included. By default, those that the edges name.
-        duration : sequence of numbers, optional
+        duration : sequence of numbers, or a dict of them by kind of host, optional
             One for each of `jobs`. By default, 1. Timedeltas count in seconds, as for `delay`.
+            By kind, None, NaN or infinity says that the job cannot run there.
         delay : sequence of numbers, optional
             One for each edge, added to the delay of the schedule. By default, 0.
         size : sequence of numbers, optional
             One for each edge: the data to send, which costs time on a `Cluster` with a bandwidth.
+        memory : sequence of numbers, optional
+            One for each of `jobs`: what it holds on each host that runs it, for the whole plan.
+        host : sequence of int, str or None, optional
+            One for each of `jobs`: the number or name of the only host that may run it.
+        together : sequence of int, str or None, optional
+            One for each of `jobs`: those with the same label run on the same host.
 
         Raises
         ------
         CommschedError
             For a cycle, or a missing, unknown, repeated, negative or non-finite value.
         """
-        return cls._of(DagData.from_edges(source, target, jobs, duration, delay, size))
+        needs = {"memory": memory, "host": host, "together": together}
+        return cls._of(DagData.from_edges(source, target, jobs, duration, delay, size, **needs))
 
     @classmethod
     def from_dask(cls, *collections: Any, optimize: bool = True) -> Dag:
@@ -87,7 +99,7 @@ class Dag:
 
     @property
     def total_work(self) -> int | float:
-        """The sum of all durations: the makespan on one machine."""
+        """The sum of all durations: the makespan on one machine. By kind, each job's least."""
         return self._data.total_work
 
     def to_arrow(self) -> pa.Table:

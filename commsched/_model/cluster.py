@@ -23,6 +23,10 @@ class ClusterData:
     delay: float | Floats
     bandwidth: float | Floats  # infinite where sizes cost nothing
     names: tuple[str, ...] | None
+    # Each by host, or None if it was not given.
+    host_bandwidth: Floats | None = None  # shared by all that a host sends, or receives
+    kind: tuple[str, ...] | None = None
+    memory: Floats | None = None
 
     @property
     def n_hosts(self) -> int:
@@ -40,20 +44,32 @@ class ClusterData:
     def link_tables(self, extra_delay: float) -> tuple[Floats, Floats, int]:
         """Flat tables of delay and bandwidth, and their stride: see `link_index`.
 
-        `extra_delay` is added between different hosts.
+        `extra_delay` is added between different hosts. No link is quicker than its hosts'
+        connections; at a stride of 0, than the best of all connections.
         """
+        ends = np.array([np.inf]) if self.host_bandwidth is None else self.host_bandwidth
         if np.ndim(self.delay) == np.ndim(self.bandwidth) == 0:
-            return np.array([0.0, self.delay + extra_delay]), np.array([np.inf, self.bandwidth]), 0
+            between = min(self.bandwidth, ends.max())
+            return np.array([0.0, self.delay + extra_delay]), np.array([np.inf, between]), 0
         apart = ~np.eye(self.n_hosts, dtype=bool)
 
         def matrix(values: Any, within: float) -> Floats:
             return values if np.ndim(values) else np.where(apart, values, within)
 
         delay = matrix(self.delay, 0.0) + apart * float(extra_delay)
-        return delay.ravel(), matrix(self.bandwidth, np.inf).ravel().copy(), self.n_hosts
+        most = np.where(apart, np.minimum.outer(ends, ends), np.inf)
+        return delay.ravel(), np.minimum(matrix(self.bandwidth, np.inf), most).ravel(), self.n_hosts
+
+    @property
+    def shares_connections(self) -> bool:
+        return self.host_bandwidth is not None and bool(np.isfinite(self.host_bandwidth).any())
+
+    @property
+    def limits_bandwidth(self) -> bool:
+        return self.shares_connections or bool(np.isfinite(self.bandwidth).any())
 
     def charges_for_sizes(self, dag: DagData) -> bool:
-        return len(dag.graph.size) > 0 and bool(np.isfinite(self.bandwidth).any())
+        return len(dag.graph.size) > 0 and self.limits_bandwidth
 
 
 def times_are_whole(dag: DagData, cluster: ClusterData | None, delay: int | float) -> bool:

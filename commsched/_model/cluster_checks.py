@@ -17,7 +17,16 @@ _NO_MISSING_LINK = "every machine must be able to send to every other"
 Names = tuple[str, ...] | None
 
 
-def new_cluster(cores: Any, speed: Any, delay: Any, bandwidth: Any, names: Any) -> ClusterData:
+def new_cluster(
+    cores: Any,
+    speed: Any,
+    delay: Any,
+    bandwidth: Any,
+    names: Any,
+    host_bandwidth: Any = None,
+    kind: Any = None,
+    memory: Any = None,
+) -> ClusterData:
     cores = _numbers("cores", cores)
     if cores.ndim != 1 or len(cores) == 0:
         raise CommschedError("cores must be a list with one number for each host, such as [8, 8]")
@@ -27,12 +36,7 @@ def new_cluster(cores: Any, speed: Any, delay: Any, bandwidth: Any, names: Any) 
     _require("cores", cores, whole & (cores >= 1), "a whole number of at least 1", names)
     _check_total(sum(cores.tolist()))
 
-    speed = _numbers("speed", speed)
-    if speed.shape not in ((), (hosts,)):
-        raise CommschedError(
-            f"speed must be one number, or one for each of the {hosts:,} hosts, "
-            f"not of shape {speed.shape}"
-        )
+    speed = _host_values("speed", speed, hosts)
     _require("speed", speed, np.isfinite(speed) & (speed > 0), "a finite number above 0", names)
     in_range = (speed >= _SLOWEST) & (speed <= _FASTEST)
     _require("speed", speed, in_range, f"from {_SLOWEST:g} to {_FASTEST:g}", names)
@@ -43,9 +47,19 @@ def new_cluster(cores: Any, speed: Any, delay: Any, bandwidth: Any, names: Any) 
     bandwidth = _link_values("bandwidth", bandwidth, cores, np.inf)
     _require("bandwidth", bandwidth, bandwidth > 0, f"above 0 ({_NO_MISSING_LINK})", names)
 
-    speeds = frozen(np.broadcast_to(speed, hosts).copy())
+    if host_bandwidth is not None:
+        host_bandwidth = _host_values("host_bandwidth", host_bandwidth, hosts)
+        _require("host_bandwidth", host_bandwidth, host_bandwidth > 0, "above 0", names)
+    if memory is not None:
+        memory = _host_values("memory", memory, hosts)
+        _require("memory", memory, memory >= 0, "at least 0, or infinite for no limit", names)
+
+    def by_host(values: Floats | None) -> Any:
+        return None if values is None else frozen(np.broadcast_to(values, hosts).copy())
+
     delay, bandwidth = (frozen(link) if link.ndim else float(link) for link in (delay, bandwidth))
-    return ClusterData(frozen(cores.astype(np.int64)), speeds, delay, bandwidth, names)
+    plain = frozen(cores.astype(np.int64)), by_host(speed), delay, bandwidth, names
+    return ClusterData(*plain, by_host(host_bandwidth), _kinds(kind, hosts), by_host(memory))
 
 
 def equal_hosts(hosts: Any, cores: Any) -> Ints:
@@ -97,6 +111,30 @@ def _require(name: str, values: Floats, good: Flags, wanted: str, names: Names) 
     raise CommschedError(f"{name}{place} must be {wanted}, not {values[at]:g}")
 
 
+def _host_values(name: str, given: Any, hosts: int) -> Floats:
+    values = _numbers(name, given)
+    if values.shape not in ((), (hosts,)):
+        raise CommschedError(
+            f"{name} must be one number, or one for each of the {hosts:,} hosts, "
+            f"not of shape {values.shape}"
+        )
+    return values
+
+
+def _kinds(kind: Any, hosts: int) -> Names:
+    if kind is None:
+        return None
+    listed = (kind,) * hosts if isinstance(kind, str) else _in_order(kind)
+    if len(listed) != hosts or not all(isinstance(name, str) and name for name in listed):
+        raise CommschedError(f"kind must be one text, or one for each of the {hosts:,} hosts")
+    return tuple(map(str, listed))
+
+
+def _in_order(texts: Any) -> tuple[Any, ...]:
+    is_ordered = np.iterable(texts) and not isinstance(texts, str | set | frozenset)
+    return tuple(texts) if is_ordered else ()
+
+
 def _link_values(name: str, given: Any, cores: Floats, free: float) -> Floats:
     values, hosts = _numbers(name, given), len(cores)
     if values.shape not in ((), (hosts, hosts)):
@@ -114,8 +152,7 @@ def _link_values(name: str, given: Any, cores: Floats, free: float) -> Floats:
 def _names(names: Any, hosts: int) -> Names:
     if names is None:
         return None
-    ordered = np.iterable(names) and not isinstance(names, str | set | frozenset)
-    listed = tuple(names) if ordered else ()
+    listed = _in_order(names)
     if len(listed) != hosts or not all(isinstance(name, str) for name in listed):
         raise CommschedError(f"names must be a list of {hosts:,} texts, one for each host")
     seen = set()

@@ -161,6 +161,11 @@ def narrowed(name: str, series: Any) -> Any:
 
 def as_column(name: str, values: Any) -> pa.ChunkedArray:
     """Any sequence as an Arrow column without nulls or dictionaries."""
+    refuse_nulls(name, column := with_nulls(name, values))
+    return column
+
+
+def with_nulls(name: str, values: Any) -> pa.ChunkedArray:
     if isinstance(values, range):
         values = np.arange(values.start, values.stop, values.step)
     if isinstance(values, np.ndarray) and values.ndim != 1:
@@ -181,7 +186,6 @@ def as_column(name: str, values: Any) -> pa.ChunkedArray:
         kind = pa.large_string() if pa.types.is_string_view(kind) else kind
         chunks = [chunk.dictionary.cast(kind).take(chunk.indices) for chunk in column.chunks]
         column = pa.chunked_array(chunks, kind)
-    refuse_nulls(name, column)
     return column
 
 

@@ -12,6 +12,7 @@ from commsched._model import columns
 from commsched._model.checks import MAX_TIME, check_size
 from commsched._model.graph import Cycle, Graph, build_graph
 from commsched._model.ids import IdIndex, listed_once, number_ends
+from commsched._model.needs import Needs, new_needs
 from commsched._runtime.arrays import Floats, Ints, plain
 from commsched._runtime.control import supervise
 
@@ -19,9 +20,10 @@ _CYCLE_JOBS_SHOWN = 20
 
 
 class DagData:
-    __slots__ = ("graph", "ids", "network", "rank", "whole", "whole_sizes", "work")
+    __slots__ = ("graph", "ids", "needs", "network", "rank", "whole", "whole_sizes", "work")
     graph: Graph
     ids: pa.Array  # by the graph's own job numbers
+    needs: Needs  # with durations by kind, `graph` has each job's least
     network: Any  # the machines and links that the graph's file described, as unchecked JSON
     rank: Ints | None  # the number of each job in the order given, if the orders differ
     whole: bool  # all durations and delays are whole
@@ -30,15 +32,24 @@ class DagData:
 
     @classmethod
     def from_edges(
-        cls, source: Any, target: Any, jobs: Any, duration: Any, delay: Any, size: Any
+        cls,
+        source: Any,
+        target: Any,
+        jobs: Any,
+        duration: Any,
+        delay: Any,
+        size: Any,
+        **of_jobs: Any,
     ) -> DagData:
+        """`of_jobs` may hold `memory`, `host` and `together`."""
         if hasattr(source, "__len__"):
             check_size(len(jobs) if hasattr(jobs, "__len__") else 0, len(source))
         source, target = columns.as_ids("source", source), columns.as_ids("target", target)
         if len(source) != len(target):
             raise CommschedError(f"source has {len(source):,} ids but target has {len(target):,}")
-        if jobs is None and duration is not None:
-            raise CommschedError("duration needs jobs, to say which job each value belongs to")
+        for name, values in {"duration": duration, **of_jobs}.items():
+            if jobs is None and values is not None:
+                raise CommschedError(f"{name} needs jobs, to say which job each value belongs to")
 
         def build(_: object) -> DagData:
             transfer, sizes = (
@@ -51,7 +62,7 @@ class DagData:
                 return cls.from_positions(*number_ends([source], [target]), None, transfer, sizes)
             index = listed_once("jobs", columns.as_ids("jobs", jobs))
             ends = index.find("source", source), index.find("target", target)
-            return cls.from_positions(index.ids, *ends, duration, transfer, sizes)
+            return cls.from_positions(index.ids, *ends, duration, transfer, sizes, **of_jobs)
 
         return supervise(build)
 
@@ -64,11 +75,19 @@ class DagData:
         duration: Any,
         transfer: Floats,
         size: Floats | None = None,
+        **of_jobs: Any,
     ) -> DagData:
         n_jobs = len(ids)
         check_size(n_jobs, len(source))
         dag = object.__new__(cls)
-        if duration is None:
+        dag.needs = new_needs(n_jobs, duration, **of_jobs)
+        if (by_kind := dag.needs.duration) is not None:
+            duration = by_kind.min(axis=1)
+            for job in np.flatnonzero(duration == np.inf)[:1]:
+                raise CommschedError(
+                    f"no kind can run job {ids[job].as_py()!r}: it has no duration"
+                )
+        elif duration is None:
             duration = np.ones(n_jobs)
         else:
             duration = columns.as_spans("duration", duration, n_jobs, "jobs")
@@ -83,13 +102,14 @@ class DagData:
             dag.graph, dag.rank = build_graph(source, target, duration, transfer, size)
         except Cycle as cycle:
             raise CommschedError(_describe_cycle(ids, cycle.args[0])) from None
-        dag.whole = columns.all_whole(duration) and columns.all_whole(dag.graph.transfer)
+        times = duration if by_kind is None else by_kind.ravel()
+        dag.whole = columns.all_whole(times) and columns.all_whole(dag.graph.transfer)
         dag.whole_sizes = columns.all_whole(dag.graph.size)
         dag.ids, dag.network = ids, None
         if dag.rank is not None:
             listed = np.empty(n_jobs, np.int32)
             listed[dag.rank] = np.arange(n_jobs, dtype=np.int32)
-            dag.ids = ids.take(columns.to_arrow(listed))
+            dag.ids, dag.needs = ids.take(columns.to_arrow(listed)), dag.needs.take(listed)
         return dag
 
     @property
@@ -146,7 +166,7 @@ class DagData:
         return {name: getattr(self, name) for name in self.__slots__}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        for name, value in state.items():
+        for name, value in {"needs": Needs(), **state}.items():
             setattr(self, name, value)
         for array in self.graph:
             array.flags.writeable = False

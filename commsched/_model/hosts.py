@@ -12,6 +12,11 @@ def host_label(cluster: ClusterData, machine: int) -> str | int:
     return host if cluster.names is None else cluster.names[host]
 
 
+def host_name(cluster: ClusterData, host: int) -> str:
+    """For a message."""
+    return f"host {int(host) if cluster.names is None else cluster.names[host]!r}"
+
+
 def host_labels(cluster: ClusterData, machines: Ints) -> pa.Array:
     hosts = to_arrow(cluster.host[machines])
     return hosts if cluster.names is None else text_array(cluster.names).take(hosts)

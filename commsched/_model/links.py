@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from commsched._model.cluster import ClusterData
+from commsched._model.demands import Demands
+from commsched._model.limits import Limits, new_limits
 from commsched._runtime.arrays import Floats, Ints, frozen
 from commsched._runtime.indexing import unsigned
 from commsched._runtime.jit import inlined
@@ -26,17 +28,20 @@ class Links(NamedTuple):
 
     host: Ints  # by machine
     speed: Floats  # by machine
+    kind: Ints  # by machine: its column of `work`
     number: Ints  # by machine: the user's number for it
     first_machine: Ints  # by host, and one more
     delay: Floats  # by `link_index`, on the grid
     bandwidth: Floats  # by `link_index`
     stride: int
-    work: Floats  # by job: its duration at speed 1
+    connection: Floats  # by host: the bandwidth that its transfers share; empty if none do
+    work: Floats  # [job, kind]: the duration at speed 1; infinite where the job cannot run
     own_delay: Floats  # by edge, on the grid; empty if none has any
     size: Floats  # by edge; empty if sizes cost nothing
     step: float
     rounds_up: bool  # times for a schedule are rounded up to the grid, and for a bound down
     usual: Usual
+    limits: Limits
 
 
 @inlined
@@ -46,14 +51,15 @@ def link_index(stride: int, from_host: int, to_host: int) -> int:
 
 
 @inlined
-def _on_grid(links: Links, time: float) -> float:
+def on_grid(links: Links, time: float) -> float:
     steps = time / links.step
     return min((np.ceil(steps) if links.rounds_up else np.floor(steps)) * links.step, NEVER)
 
 
 @inlined
 def time_at_speed(links: Links, job: int, machine: int) -> float:
-    return _on_grid(links, links.work[unsigned(job)] / links.speed[unsigned(machine)])
+    work = links.work[unsigned(job), unsigned(links.kind[unsigned(machine)])]
+    return on_grid(links, work / links.speed[unsigned(machine)])
 
 
 @inlined
@@ -64,7 +70,10 @@ def time_between_hosts(links: Links, edge: int, from_host: int, to_host: int) ->
     if len(links.own_delay) and from_host != to_host:
         time += links.own_delay[unsigned(edge)]
     if len(links.size):
-        time += _on_grid(links, links.size[unsigned(edge)] / links.bandwidth[link])
+        rate = links.bandwidth[link]
+        if len(links.connection) and from_host != to_host:
+            rate = min(rate, links.connection[from_host], links.connection[to_host])
+        time += on_grid(links, links.size[unsigned(edge)] / rate)
     return time
 
 
@@ -130,13 +139,14 @@ def among_first(links: Links, machines: int) -> Links:
 def new_links(
     cluster: ClusterData,
     tables: tuple[Floats, Floats, int],
-    times: tuple[Floats, Floats, Floats],
+    demands: Demands,
+    by_edge: tuple[Floats, Floats],
     step: float,
     rounds_up: bool,
 ) -> Links:
-    """`tables` are the cluster's, with delays on the grid. `times` are work, own delay and size."""
+    """`tables` are the cluster's, with delays on the grid. `by_edge` are own delay and size."""
     delay, bandwidth, stride = tables
-    work, own_delay, size = times
+    work, (own_delay, size) = frozen(demands.work.view()), by_edge
     cost = _mean_costs(tables, own_delay, size)
     order = _host_order(cluster, cost.reshape(stride, stride) if stride else None)
     cores = np.minimum(cluster.cores, max(len(work), 1))  # no host has use for more
@@ -148,18 +158,24 @@ def new_links(
     host = np.repeat(np.arange(len(order)), cores[order])
     first_number = (np.cumsum(cluster.cores) - cluster.cores)[order]
     number = np.arange(len(host)) + (first_number - first_machine[:-1])[host]
+    connection = np.empty(0)
+    if (given := cluster.host_bandwidth) is not None and len(size) and len(order) > 1:
+        connection = given[order] if cluster.shares_connections else connection
     return Links(
         frozen(host.astype(np.int32)),
         frozen(cluster.speed[order][host]),
+        frozen(demands.kind[order][host]),
         frozen(number.astype(np.int32)),
         frozen(first_machine.astype(np.int32)),
         frozen(delay),
         frozen(bandwidth),
         stride,
+        frozen(connection),
         work,
         own_delay,
         size,
         step,
         rounds_up,
         usual,
+        new_limits(demands, order),
     )

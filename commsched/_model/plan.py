@@ -11,6 +11,7 @@ import pyarrow as pa
 from commsched._model import columns
 from commsched._model.cluster import ClusterData
 from commsched._model.dag import DagData
+from commsched._model.demands import kinds_of
 from commsched._runtime.arrays import Floats, Ints, plain
 
 
@@ -32,12 +33,16 @@ class Plan:
     bound: float | None = None  # a lower bound on the makespan of any schedule
 
     def durations(self, rows: slice = slice(None)) -> Floats:
-        """How long rows take on their machines."""
-        duration = self.dag.graph.duration[self.job[rows]]
-        if self.cluster is not None:
-            # A machine that does not exist is for `validate` to refuse.
-            duration /= self.cluster.speed[self.cluster.host.take(self.machine[rows], mode="clip")]
-        return duration
+        """How long rows take on their machines: for ever, on a kind that cannot run them."""
+        job, cluster, by_kind = self.job[rows], self.cluster, self.dag.needs.duration
+        kind = None if by_kind is None else kinds_of(self.dag, cluster)
+        if cluster is None:
+            return self.dag.graph.duration[job]
+        # A machine that does not exist is for `validate` to refuse.
+        host = cluster.host.take(self.machine[rows], mode="clip")
+        if by_kind is None or kind is None:
+            return self.dag.graph.duration[job] / cluster.speed[host]
+        return by_kind[job, kind[host]] / cluster.speed[host]
 
     @property
     def end(self) -> Floats:

@@ -1,5 +1,6 @@
 """What a scheduler is given, and what it returns."""
 
+import functools
 import math
 from collections.abc import Callable, Iterable, Mapping
 from types import MappingProxyType
@@ -8,7 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from commsched._model.checks import MAX_TIME
-from commsched._model.cluster import ClusterData
+from commsched._model.cluster import ClusterData, times_are_whole
+from commsched._model.dag import DagData
+from commsched._model.demands import Demands, as_hosts, new_demands, no_demands
 from commsched._model.graph import Graph
 from commsched._model.links import NEVER, Links, is_between_hosts, new_links, pairs_by_link
 from commsched._runtime.arrays import Flags, Floats, Ints, frozen
@@ -19,8 +22,9 @@ from commsched._runtime.jit import inlined
 class Problem(NamedTuple):
     """A `Graph` with its machines. All times lie on a grid on which float64 sums are exact.
 
-    On a cluster, `duration` is at the highest speed, which machine 0 has, and `latency` and
-    `transfer` are over the best link. So they never overstate; `costs` gives the true times.
+    On a cluster, `duration` is on the best kind and at the highest speed, which machine 0 has.
+    `latency` and `transfer` are over the best link. So they never overstate; `costs` gives the
+    true times.
     """
 
     parent_start: Ints
@@ -35,6 +39,7 @@ class Problem(NamedTuple):
     latency: float
     max_delay: float  # no result takes longer to send
     work: float
+    ceiling: float  # a makespan that can always be met: without limits, the work
     step: float  # all times are multiples of this
     transfer_price: float = 0.0  # the makespan that one transfer is worth
 
@@ -50,6 +55,7 @@ class Placement(NamedTuple):
     start: Floats
     makespan: float
     stats: Mapping[str, Any] = MappingProxyType({})
+    is_true: bool = False  # known to keep to all limits, with times that allow for sharing
 
 
 @inlined
@@ -63,6 +69,16 @@ def edge_delay(problem: Problem, edge: int) -> float:
 @inlined
 def may_copy(problem: Problem, job: int) -> bool:
     return len(problem.once) == 0 or not problem.once[unsigned(job)]
+
+
+def is_limited(problem: Problem) -> bool:
+    """Whether kinds, pins, groups or memory have a say in where jobs run."""
+    return problem.links is not None and problem.links.limits.binds
+
+
+def is_shared(problem: Problem) -> bool:
+    """Whether transfers share their hosts' connections."""
+    return problem.links is not None and len(problem.links.connection) > 0
 
 
 def typical_delay(problem: Problem) -> float:
@@ -109,6 +125,30 @@ def horizon_of(work: float, machines: int | ClusterData) -> float:
     return work / float(machines.speed.max()) if isinstance(machines, ClusterData) else work
 
 
+def posed(
+    dag: DagData,
+    machines: int | ClusterData,
+    delay: int | float,
+    *,
+    horizon: float = 0.0,
+    rounding: Callable[[Any], Any] = np.ceil,
+    once: Flags | None = None,
+) -> Problem:
+    """A user's graph with all its needs, on a grid that is exact up to `horizon` at least."""
+    machines = as_hosts(dag, machines)
+    cluster = machines if isinstance(machines, ClusterData) else None
+    demands = None if cluster is None else new_demands(dag, cluster)
+    work = dag.work if demands is None else float(least_work(demands).sum())
+    horizon = max(horizon, horizon_of(work, machines))
+    step = None if times_are_whole(dag, cluster, delay) else grid_step(horizon)
+    settings: dict[str, Any] = {"step": step, "rounding": rounding, "once": once}
+    return new_problem(dag.graph, machines, delay, demands=demands, **settings)
+
+
+def least_work(demands: Demands) -> Floats:
+    return functools.reduce(np.minimum, demands.work.T)
+
+
 def new_problem(
     graph: Graph,
     machines: int | ClusterData,
@@ -117,6 +157,7 @@ def new_problem(
     step: float | None = None,
     rounding: Callable[[Any], Any] = np.ceil,
     once: Flags | None = None,
+    demands: Demands | None = None,
 ) -> Problem:
     """With a `step`, times are rounded to its multiples: up for schedules, down for bounds."""
 
@@ -128,16 +169,15 @@ def new_problem(
         return frozen(np.where(steps < 2.0**53, rounding(steps) * step, times))
 
     if isinstance(machines, ClusterData):
-        times = graph.duration, on_grid(graph.transfer), graph.size
-        if not np.isfinite(machines.bandwidth).any():
-            times = *times[:2], frozen(np.empty(0))
+        demands = demands or no_demands(graph.duration, machines.n_hosts)
+        size = graph.size if machines.limits_bandwidth else frozen(np.empty(0))
         delay, bandwidth, stride = machines.link_tables(0)
         delay = on_grid(delay) + is_between_hosts(stride) * on_grid(float(latency))
-        links = new_links(
-            machines, (delay, bandwidth, stride), times, step or 1.0, rounding is np.ceil
-        )
-        duration = frozen(on_grid(graph.duration / links.speed[0]))
+        tables, by_edge = (delay, bandwidth, stride), (on_grid(graph.transfer), size)
+        links = new_links(machines, tables, demands, by_edge, step or 1.0, rounding is np.ceil)
+        duration = frozen(on_grid(least_work(demands) / links.speed[0]))
         latency, transfer, max_delay, is_uniform = _extreme_delays(links, on_grid)
+        is_uniform = is_uniform and not (links.limits.binds or len(links.connection))
         count = min(len(links.host), max(len(duration), 1)) if is_uniform else len(links.host)
     else:
         duration, transfer = on_grid(graph.duration), on_grid(graph.transfer)
@@ -153,7 +193,8 @@ def new_problem(
         count,
         latency,
         max_delay,
-        float(duration.sum()),
+        work := float(duration.sum()),
+        work,
         step or 1.0,
     )
 
@@ -178,7 +219,8 @@ def _extreme_delays(
         with np.errstate(over="ignore"):
             return np.minimum(on_grid(links.size / bandwidth), NEVER) + (own if len(own) else 0.0)
 
-    longest = float(delay.max() + extra(bandwidth.min(), apart.any()).max(initial=0.0))
+    slowest = min(bandwidth.min(), links.connection.min(initial=np.inf))
+    longest = float(delay.max() + extra(slowest, apart.any()).max(initial=0.0))
     varying = [links.speed, delay]
     varying += [bandwidth] * bool(len(links.size)) + [apart] * bool(len(links.own_delay))
     is_uniform = all(np.all(values == values[0]) for values in varying)

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from commsched._model.graph import Lists, build_graph, transposed
+from commsched._model.limits import with_jobs
 from commsched._model.links import among_first
-from commsched._model.problem import Problem, even_load
+from commsched._model.problem import Problem, even_load, is_limited
 from commsched._runtime.arrays import Floats, Ints, frozen
 
 
@@ -30,6 +31,7 @@ def mirrored(problem: Problem) -> Problem:
             work=by_job(links.work),
             own_delay=by_edge(links.own_delay),
             size=by_edge(links.size),
+            limits=with_jobs(links.limits, slice(None, None, -1)),
         )
     return problem._replace(
         parent_start=frozen(n_edges - problem.child_start[::-1]),
@@ -60,10 +62,12 @@ def induced(problem: Problem, jobs: Ints) -> Problem:
     graph, _ = build_graph(source, target, duration, nothing, nothing)
     if (links := problem.links) is not None:
         own_delay, size = some(links.own_delay, edges), some(links.size, edges)
-        links = links._replace(work=some(links.work, jobs), own_delay=own_delay, size=size)
+        work, limits = some(links.work, jobs), with_jobs(links.limits, jobs)
+        links = links._replace(work=work, own_delay=own_delay, size=size, limits=limits)
     arrays = *graph[:4], duration, some(problem.transfer, edges), some(problem.once, jobs)
     return Problem._make((*arrays, links, *problem[len(arrays) + 1 :]))._replace(
-        work=float(duration.sum())
+        work=(total := float(duration.sum())),
+        ceiling=problem.ceiling if is_limited(problem) else total,
     )
 
 
@@ -75,8 +79,8 @@ def with_first_machines(problem: Problem, count: int) -> Problem:
 
 def with_fewer_machines(problem: Problem) -> Problem:
     """About half of them: on a cluster, the first hosts. The same problem if it has just one."""
-    count = problem.machines // 2
-    if problem.links is not None:
+    count = 0 if is_limited(problem) else problem.machines // 2
+    if count and problem.links is not None:
         ends = problem.links.first_machine
         count = int(ends[max(1, int(np.searchsorted(ends, count, "right")) - 1)])
     return with_first_machines(problem, count) if 0 < count < problem.machines else problem

@@ -11,11 +11,10 @@ from commsched._model.plan import Plan
 from commsched._model.problem import (
     Placement,
     Problem,
-    grid_step,
     horizon_of,
     is_exact,
     named,
-    new_problem,
+    posed,
 )
 from commsched._runtime.arrays import Flags, frozen
 from commsched._runtime.control import Progress, Run, supervise
@@ -65,12 +64,11 @@ def solve(
     problem: Problem | None = None
 
     def pose(horizon: float) -> Problem:
-        step = None if whole else grid_step(horizon)
-        posed = new_problem(dag.graph, cluster or count, delay, step=step, once=once)
+        plain = posed(dag, cluster or count, delay, horizon=horizon, once=once)
         if not METHODS[method].weighs_transfers:
-            return posed
+            return plain
         # Past the whole work for one transfer, a higher price changes nothing.
-        return posed._replace(transfer_price=float(min(transfer_cost / count, 2 * posed.work)))
+        return plain._replace(transfer_price=float(min(transfer_cost / count, 2 * plain.work)))
 
     def place(run: Run, horizon: float = horizon_of(dag.work, machines)) -> Placement:
         nonlocal problem
@@ -89,8 +87,8 @@ def solve(
         return rows
 
     rows = supervise(place, threads, progress, timeout)
-    posed = problem or pose(horizon_of(dag.work, machines))
-    rows = rows or named(serial(posed), "fast")
+    problem = problem or pose(horizon_of(dag.work, machines))
+    rows = rows or named(serial(problem), "fast")
     stats = dict(rows.stats)
     return Plan(
         dag=dag,
@@ -100,7 +98,9 @@ def solve(
         method=stats.pop("method", method),
         seed=seed,
         job=frozen(rows.job),
-        machine=frozen(rows.machine if posed.links is None else posed.links.number[rows.machine]),
+        machine=frozen(
+            rows.machine if problem.links is None else problem.links.number[rows.machine]
+        ),
         start=frozen(rows.start),
         whole=whole,
         bound=stats.pop("lower_bound", None),

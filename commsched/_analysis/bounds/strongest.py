@@ -11,9 +11,8 @@ from commsched._analysis.bounds.phases import raise_by_phases, scales
 from commsched._analysis.bounds.searches import raise_by_searches
 from commsched._analysis.bounds.windows import by_ending, by_window
 from commsched._analysis.paths import tails
-from commsched._model.cluster import times_are_whole
 from commsched._model.plan import Plan
-from commsched._model.problem import Problem, grid_step, horizon_of, new_problem
+from commsched._model.problem import Problem, posed
 from commsched._runtime.arrays import Floats, plain
 from commsched._runtime.control import Run, supervise
 from commsched._runtime.sorting import rising_order
@@ -100,11 +99,8 @@ def _bound_by(problem: Problem, enough: float, deadline: float) -> float:
 def plan_lower_bound(plan: Plan, deadline: float | None = None) -> int | float:
     """Computed on first use, and kept with the plan, even if `deadline` cut it short."""
     if plan.bound is None:
-        machines = plan.cluster or plan.machines
-        whole = times_are_whole(plan.dag, plan.cluster, plan.delay)
         # Times are rounded down, so that the bound stays sound.
-        step = None if whole else grid_step(horizon_of(plan.dag.work, machines))
-        problem = new_problem(plan.dag.graph, machines, plan.delay, step=step, rounding=np.floor)
+        problem = posed(plan.dag, plan.cluster or plan.machines, plan.delay, rounding=np.floor)
         if deadline is None:
             plan.bound = supervise(lambda run: lower_bound(problem, run, plan.makespan))
         else:

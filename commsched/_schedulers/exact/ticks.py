@@ -50,7 +50,8 @@ def _times(problem: Problem) -> tuple[Floats, Floats]:
     with np.errstate(over="ignore"):
         if len(links.size):
             send += links.size[:, None, None] / links.bandwidth[link]
-        return links.work[:, None] / links.speed[links.first_machine[:-1]], send
+        first = links.first_machine[:-1]
+        return links.work[:, links.kind[first]] / links.speed[first], send
 
 
 def in_ticks(problem: Problem) -> Ticks:

@@ -1,0 +1,113 @@
+"""What a graph's jobs ask of their hosts, as the user gave it: kinds, memory, pins and groups."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from commsched._errors import CommschedError
+from commsched._model import columns
+from commsched._runtime.arrays import Flags, Floats, Ints, frozen
+
+
+class Needs(NamedTuple):
+    """Each column is by job, and None if the graph has none."""
+
+    kinds: tuple[str, ...] = ()
+    duration: Floats | None = None  # [job, kind]; infinite where the job cannot run
+    memory: Floats | None = None
+    host: pa.Array | None = None  # numbers or names; null for a job without a pin
+    together: pa.Array | None = None  # labels; null for a job in no group
+
+    def given(self) -> list[str]:
+        """The names of the columns that it has."""
+        return [name for name in self._fields[1:] if getattr(self, name) is not None]
+
+    def take(self, jobs: Ints) -> "Needs":
+        def taken(values: Any) -> Any:
+            is_arrow = isinstance(values, pa.Array)
+            return values.take(columns.to_arrow(jobs)) if is_arrow else frozen(values[jobs])
+
+        return self._replace(**{name: taken(getattr(self, name)) for name in self.given()})
+
+
+def is_by_kind(duration: Any) -> bool:
+    return isinstance(duration, Mapping) or hasattr(duration, "columns")
+
+
+def new_needs(
+    n_jobs: int, duration: Any = None, memory: Any = None, host: Any = None, together: Any = None
+) -> Needs:
+    """Checked columns, in the order given. A plain `duration` is no need, and is passed over."""
+    kinds, by_kind = _by_kind(duration, n_jobs) if is_by_kind(duration) else ((), None)
+    if memory is not None:
+        memory = frozen(_spans("memory", memory, n_jobs, infinite_is_missing=False)[0])
+    return Needs(
+        kinds,
+        by_kind,
+        memory if memory is not None and memory.any() else None,
+        _labels("host", host, n_jobs),
+        _labels("together", together, n_jobs),
+    )
+
+
+def _by_kind(duration: Any, n_jobs: int) -> tuple[tuple[str, ...], Floats]:
+    names = duration if isinstance(duration, Mapping) else duration.columns
+    kinds = tuple(getattr(duration, "column_names", names))
+    if not kinds or not all(isinstance(kind, str) and kind for kind in kinds):
+        raise CommschedError(
+            "duration must be a sequence, or map each kind of host, by name, to a sequence"
+        )
+    table = np.empty((n_jobs, len(kinds)))
+    for at, kind in enumerate(kinds):
+        name = f"duration[{kind!r}]"
+        times, missing = _spans(name, duration[kind], n_jobs, infinite_is_missing=True)
+        table[:, at] = np.where(missing, np.inf, times)
+    return tuple(map(str, kinds)), frozen(table)
+
+
+def _column(name: str, values: Any, n_jobs: int) -> pa.ChunkedArray:
+    column = columns.with_nulls(name, values)
+    if len(column) != n_jobs:
+        raise CommschedError(f"{name} has {len(column):,} values for {n_jobs:,} jobs")
+    return column
+
+
+def _filled(column: pa.ChunkedArray, infinite_is_missing: bool) -> tuple[Any, Flags]:
+    """The column with 0 for each null or NaN, and where those were."""
+    missing = np.zeros(len(column), bool)
+    if column.null_count:
+        missing = columns.to_flags(column.is_null())
+        column = np.zeros(len(column)) if missing.all() else column.fill_null(_zero(column))
+    if isinstance(column, np.ndarray) or not pa.types.is_floating(column.type):
+        return column, missing
+    values = columns.to_numpy(column)
+    missing = missing | np.isnan(values) | (infinite_is_missing & (values == np.inf))
+    return np.where(missing, 0, values), missing
+
+
+def _zero(column: pa.ChunkedArray) -> pa.Scalar:
+    is_number = pa.types.is_primitive(column.type) or pa.types.is_decimal(column.type)
+    fits = is_number and not pa.types.is_boolean(column.type)
+    return pa.scalar(0, column.type) if fits else column.drop_null()[0]
+
+
+def _spans(name: str, values: Any, n_jobs: int, infinite_is_missing: bool) -> tuple[Floats, Flags]:
+    filled, missing = _filled(_column(name, values, n_jobs), infinite_is_missing)
+    return columns.as_spans(name, filled, n_jobs, "jobs"), missing
+
+
+def _labels(name: str, values: Any, n_jobs: int) -> pa.Array | None:
+    """Whole numbers or texts. Where they are mixed, the numbers become text."""
+    if values is None:
+        return None
+    if isinstance(values, list | tuple) or getattr(values, "dtype", None) == np.dtype(object):
+        values = [None if isinstance(one, float) and np.isnan(one) else one for one in values]
+        if any(isinstance(one, str) for one in values):
+            values = [None if one is None else str(one) for one in values]
+    filled, missing = _filled(_column(name, values, n_jobs), infinite_is_missing=False)
+    if missing.all():
+        return None
+    labels = columns.as_ids(name, filled).combine_chunks()
+    return labels.take(pa.array(np.arange(n_jobs), mask=missing)) if missing.any() else labels
