@@ -2,19 +2,21 @@
 
 import functools
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit, types
+from numba import njit, threading_layer, typeof, types
 from numba.extending import intrinsic
 
 from commsched._errors import CommschedError
 from commsched._runtime.arrays import Ints
 from commsched._runtime.indexing import between, unsigned
 from commsched._runtime.jit import inlined, kernel
+from commsched.threads._failures import ResultDoesNotFit, wrong_call
 from commsched.threads._legs import Route
 from commsched.threads._primitives import keep_out_of_line, nanoseconds
-from commsched.threads._signals import first_leg, leg_after
+from commsched.threads._signals import CALLER, STOPPED, first_leg, leg_after
 
 _PLAIN = (np.ndarray, np.number, np.bool_, int, float, complex, type(None))
 _WIDENING = (types.Boolean | types.Integer, types.Float, types.Complex)
@@ -63,14 +65,66 @@ def _gather(steps: Steps, step: int, values: Any, inputs: Any) -> int:
     return count
 
 
-@functools.lru_cache(_FUNCTIONS_KEPT)
-def compiled_loop(function: Any) -> Callable[..., int]:
-    # A function takes its caller's options. This one lets it allocate, as a kernel would not.
-    # Arrays that come through a kernel have no reference count, for which threads would contend.
-    @njit(**_USUAL_OPTIONS)
-    def call(job: int, inputs: Any, arguments: Any) -> Any:
-        return function(job, inputs, *arguments)
+class Loop:
+    """The kernel `advance`, for one function and one type of values."""
 
+    def __init__(self, function: Any, dtype: np.dtype[Any]) -> None:
+        self._function = function
+        self._call = _checked_call(dtype)
+        self.advance = _kernel_around(self._call, function)
+        self._is_parallel = functools.cache(
+            lambda signature: "numba_parallel_for" in self._call.inspect_llvm(signature)
+        )
+
+    def compile(
+        self, route: Route, steps: Steps, values: Any, scratch: Any, arguments: tuple[Any, ...]
+    ) -> None:
+        try:
+            self.advance(route, STOPPED, CALLER, steps, values, scratch, arguments)
+        except CommschedError:
+            raise
+        except Exception as error:  # no job has run, and Numba's errors have no common class
+            cause = self._error_without_kernel(values, arguments) or error
+            raise wrong_call(self._function, arguments, cause) from None
+
+    def needs_one_thread(self) -> bool:
+        """Numba's workqueue layer aborts the process if two threads start parallel loops."""
+        with suppress(ValueError):  # no parallel loop has been compiled
+            if threading_layer() == "workqueue":
+                return any(map(self._is_parallel, self._call.signatures))
+        return False
+
+    def _error_without_kernel(self, values: Any, arguments: tuple[Any, ...]) -> Exception | None:
+        """Numba wraps an error again for each helper that leads to it."""
+        try:
+            given = self._function, 0, values, arguments
+            self._call.compile(tuple(map(typeof, given)))
+        except Exception as error:
+            return error
+        return None
+
+
+loop_for = functools.lru_cache(_FUNCTIONS_KEPT)(Loop)
+
+
+def _checked_call(dtype: np.dtype[Any]) -> Any:
+    is_whole, name = dtype.kind in "biu", dtype.name
+
+    # A function takes its caller's options. This one lets it allocate, as a kernel would not.
+    # Arrays that come through a kernel have no reference count, which costs atomic operations.
+    # As an argument, a function escapes Numba's own inlining, which fails on a star.
+    @njit(**_USUAL_OPTIONS)
+    def call(function: Any, job: int, inputs: Any, arguments: Any) -> Any:
+        result = function(job, inputs, *arguments)
+        value = _as_item_of(inputs, result)  # type: ignore[call-arg]
+        if is_whole and (value != result or (value < 0) != (result < 0)):
+            raise ResultDoesNotFit(job, result, name)
+        return value
+
+    return call
+
+
+def _kernel_around(call: Any, function: Any) -> Callable[..., int]:
     @inlined
     def run_steps(
         first: int, last: int, steps: Steps, values: Any, inputs: Any, arguments: Any
@@ -78,8 +132,7 @@ def compiled_loop(function: Any) -> Callable[..., int]:
         keep_out_of_line()
         for step in between(first, last):
             count = _gather(steps, step, values, inputs)
-            result = call(unsigned(steps.job[step]), inputs[:count], arguments)
-            values[step] = _as_item_of(values, result)  # type: ignore[call-arg]
+            values[step] = call(function, unsigned(steps.job[step]), inputs[:count], arguments)
 
     @kernel
     def advance(

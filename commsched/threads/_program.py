@@ -16,7 +16,8 @@ from commsched._model.dag import DagData
 from commsched._model.graph import Lists, transposed
 from commsched._runtime.arrays import Ints, frozen
 from commsched._runtime.cores import available_cores
-from commsched.threads._calls import Steps, check_arguments, compiled_loop
+from commsched.threads._calls import Steps, check_arguments, loop_for
+from commsched.threads._failures import copy_borrowed_arrays
 from commsched.threads._layout import lay_out
 from commsched.threads._legs import cut_into_legs, route_of
 from commsched.threads._workers import carry_out
@@ -94,8 +95,14 @@ class Program:
         check_arguments(arguments)
         values = np.empty(len(self._steps.job), self._dtype)
         inputs = np.empty(self._scratch_shape, self._dtype)
-        loop = compiled_loop(self._function)
-        carry_out(loop, self._route, self._steps, values, inputs, arguments)
+        loop = loop_for(self._function, self._dtype)
+        work = self._route, self._steps, values, inputs, arguments
+        loop.compile(*work)
+        try:
+            carry_out(loop.advance, *work, alone=loop.needs_one_thread())
+        except BaseException as error:
+            copy_borrowed_arrays(error)
+            raise
         return values.take(self._outputs)
 
     def __repr__(self) -> str:

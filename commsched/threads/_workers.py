@@ -9,6 +9,7 @@ from contextlib import suppress
 from queue import Empty, SimpleQueue
 from typing import Any, TypeAlias
 
+from commsched._runtime.arrays import Ints
 from commsched.threads._legs import Route
 from commsched.threads._signals import CALLER, FINISHED, STOPPED, new_signals, stop
 
@@ -22,51 +23,70 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_idle.clear)
 
 
-def carry_out(advance: Callable[..., int], route: Route, *arguments: Any) -> None:
+def carry_out(
+    advance: Callable[..., int], route: Route, *arguments: Any, alone: bool = False
+) -> None:
     """Call the kernel `advance(route, signals, thread, *arguments)` on a thread for each lane.
 
     If one raises, the others stop at the end of their legs, and the caller gets the exception.
+    Afterwards no worker holds the arguments. If `alone`, the caller runs every lane.
     """
     signals = new_signals(route)
-    errors: list[BaseException] = []
-    workers: list[_Inbox] = []
-    left: SimpleQueue[int] = SimpleQueue()
-
-    def help_as(thread: int) -> None:
-        try:
-            advance(route, signals, thread, *arguments)
-        except BaseException as error:
-            errors.append(error)
-            stop(signals)
-        finally:
-            left.put(thread)
-
-    if len(route.first_leg) > 2:
-        # Compile first: a worker that came late could hold Numba's lock while the caller forks.
+    helpers = range(1, 1 if alone else len(route.first_leg) - 1)
+    if helpers:
+        # Compile first: a worker could hold Numba's lock while another thread forks.
         advance(route, STOPPED, CALLER, *arguments)
+    crew = _Crew(signals)
     try:
-        for thread in range(1, len(route.first_leg) - 1):
-            workers.append(_hire(functools.partial(help_as, thread)))
+        for thread in helpers:
+            crew.add(functools.partial(advance, route, signals, thread, *arguments))
         while advance(route, signals, CALLER, *arguments) != FINISHED:
-            if errors:
-                raise errors[0]
+            if crew.errors:
+                raise crew.errors[0]
+        crew.recall(is_urgent=False)
     except BaseException as error:
         stop(signals)
-        for inbox in workers:
+        for inbox in crew.workers:
             inbox.put(None)  # it may be busy for long, so the next run gets another
-        _wait_for(left, len(workers), is_urgent=not isinstance(error, Exception))
+        crew.recall(is_urgent=not isinstance(error, Exception))
         raise
     finally:
-        errors.clear()  # a traceback leads back to this frame
-    _idle.extend(workers)
+        crew.errors.clear()  # a traceback leads back to this frame
+    _idle.extend(crew.workers)
 
 
-def _wait_for(left: SimpleQueue[int], count: int, is_urgent: bool) -> None:
-    """Let workers leave the user's arrays. Ctrl-C does not wait for a job that takes long."""
-    deadline = time.monotonic() + _GRACE_SECONDS
-    with suppress(Empty):
-        for _ in range(count):
-            left.get(timeout=max(deadline - time.monotonic(), 0) if is_urgent else None)
+class _Crew:
+    """The workers of one run. One gets its call only when it wakes, so a late one holds nothing."""
+
+    def __init__(self, signals: Ints) -> None:
+        self.workers: list[_Inbox] = []
+        self.errors: list[BaseException] = []
+        self._signals = signals
+        self._calls: dict[int, Callable[[], int]] = {}  # that no worker has taken
+        self._ended: dict[int, threading.Lock] = {}  # held until the call is over
+
+    def add(self, call: Callable[[], int]) -> None:
+        number, ended = len(self.workers), threading.Lock()
+        ended.acquire()
+        self._calls[number], self._ended[number] = call, ended
+        self.workers.append(_hire(functools.partial(self._help, number, ended)))
+
+    def recall(self, is_urgent: bool) -> None:
+        """Let workers leave the user's arrays. Ctrl-C does not wait for a job that takes long."""
+        deadline = time.monotonic() + _GRACE_SECONDS
+        while self._ended:
+            number, ended = self._ended.popitem()
+            if self._calls.pop(number, None) is None:
+                ended.acquire(timeout=max(deadline - time.monotonic(), 0) if is_urgent else -1)
+
+    def _help(self, number: int, ended: threading.Lock) -> None:
+        try:
+            self._calls.pop(number, lambda: FINISHED)()
+        except BaseException as error:
+            self.errors.append(error)
+            stop(self._signals)
+        finally:
+            ended.release()
 
 
 def _hire(task: Callable[[], None]) -> _Inbox:
@@ -91,4 +111,3 @@ def _serve(inbox: _Inbox) -> None:
             if task is None:
                 return
             task()
-            del task  # which holds the run's arrays

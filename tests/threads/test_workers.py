@@ -4,7 +4,9 @@ import os
 import signal
 import threading
 import time
+import weakref
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -64,6 +66,17 @@ def test_an_exception_reaches_the_caller_and_the_next_run_works(program, job):
         program.run(orders(failing=job))
     assert caught.value.args == ("job", job)
     assert is_right(program, meeting=4)
+
+
+@pytest.mark.parametrize("settings", [{}, {"meeting": 4}, {"failing": 2001}])
+def test_no_worker_holds_the_arguments_after_a_run(program, settings):
+    for _ in range(20):
+        argument = orders(**settings)
+        reference = weakref.ref(argument)
+        with suppress(ValueError):
+            program.run(argument)
+        del argument
+        assert reference() is None
 
 
 def test_several_threads_may_run_one_program(program):
