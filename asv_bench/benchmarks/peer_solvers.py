@@ -35,6 +35,21 @@ def _row_by_row(start, columns, values, inverse, b):
 
 
 @njit
+def _all_sides_row_by_row(start, columns, values, inverse, b, x):
+    for row in range(np.uint32(len(b))):
+        for side in range(b.shape[1]):
+            x[row, side] = b[row, side]
+        for at in range(start[row], start[row + np.uint32(1)]):
+            value, column = values[at], columns[at]
+            for side in range(b.shape[1]):
+                x[row, side] -= value * x[column, side]
+        scale = inverse[row]
+        for side in range(b.shape[1]):
+            x[row, side] *= scale
+    return x
+
+
+@njit
 def _levels(start, columns):
     level = np.zeros(len(start) - 1, np.int64)
     for row in range(len(level)):
@@ -53,7 +68,14 @@ def _level_by_level(level_start, start, columns, values, inverse, b):
 
 
 def loop(lower):
-    return partial(_row_by_row, *_parts(lower))
+    parts = _parts(lower)
+
+    def solve(b):
+        if b.ndim == 1:
+            return _row_by_row(*parts, b)
+        return _all_sides_row_by_row(*parts, b, np.empty_like(b))  # NumPy asks for huge pages
+
+    return solve
 
 
 def scipy(lower):

@@ -2,6 +2,7 @@
 
 import time
 from functools import partial, reduce
+from itertools import product
 
 import numpy as np
 from numba import njit
@@ -49,6 +50,9 @@ SOLVERS = {
     "prange": peer_solvers.levels,
     **({"MKL": peer_solvers.mkl} if peer_solvers.MKL else {}),
 }
+RUNNERS = ["loop", "one thread", "two threads"]
+SIDES = [64, 256]
+MATRICES_FOR_SIDES = [name for name in MATRICES if "large" not in name]  # b has to fit in memory
 
 
 def best_seconds(call):
@@ -61,8 +65,8 @@ def best_seconds(call):
     return best
 
 
-def solving(lower, solver):
-    solve, b = SOLVERS[solver](lower), np.random.default_rng(0).random(lower.shape[0])
+def solving(lower, solver, *sides):
+    solve, b = SOLVERS[solver](lower), np.random.default_rng(0).random((lower.shape[0], *sides))
     np.testing.assert_allclose(lower @ solve(b), b, atol=1e-6)
     return partial(solve, b)
 
@@ -80,6 +84,18 @@ class TriangularSolve:
         self.solve = solving(MATRICES[matrix](), solver)
 
     def track_solve(self, matrix, solver):
+        return best_seconds(self.solve)
+
+
+class ManyRightHandSides:
+    params = (some(MATRICES_FOR_SIDES), some(SIDES), RUNNERS)
+    param_names = ("matrix", "sides", "solver")
+    unit = "seconds"
+
+    def setup(self, matrix, sides, solver):
+        self.solve = solving(MATRICES[matrix](), solver, sides)
+
+    def track_solve(self, matrix, sides, solver):
         return best_seconds(self.solve)
 
 
@@ -129,7 +145,7 @@ def circuit(rounds):
 
 
 class Circuit:
-    params = (some([0, 20]), ["loop", "one thread", "two threads"])
+    params = (some([0, 20]), RUNNERS)
     param_names = ("rounds", "runner")
     unit = "seconds"
 
@@ -173,6 +189,12 @@ def print_tables():
         figures = _figures(TriangularSolver(lower, THREADS).promised_speedup, seconds)
         set_up = f"{set_up_seconds(lower) / seconds[0]:.0f}"
         _print_row(name, f"{lower.shape[0]:,}", *figures, set_up)
+    print()
+    _print_head("matrix", "right-hand sides", "loop, ms", *RUNNERS[1:])
+    for name, sides in product(MATRICES_FOR_SIDES, SIDES):
+        lower = MATRICES[name]()
+        loop, *ours = (best_seconds(solving(lower, solver, sides)) for solver in RUNNERS)
+        _print_row(name, str(sides), f"{loop * 1e3:.0f}", *(_share(each / loop) for each in ours))
     print()
     _print_head("rounds of scrambling", "loop, ms", "one thread", "two threads", *gains)
     for rounds in Circuit.params[0]:

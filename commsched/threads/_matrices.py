@@ -16,6 +16,10 @@ except ImportError as error:
     raise missing_extra("commsched.threads.TriangularSolver", "sparse") from error
 
 
+class SingularMatrix(RowError, np.linalg.LinAlgError):
+    """A zero on the diagonal. Code that was written for SciPy's solvers catches it too."""
+
+
 class Triangle(NamedTuple):
     """The entries beside the diagonal, by row and then by column, and the diagonal."""
 
@@ -57,7 +61,7 @@ def read_triangle(matrix: Any, lower: bool | None, unit_diagonal: bool) -> Trian
         )
     diagonal = np.ones(rows.shape[0], rows.dtype) if unit_diagonal else rows.diagonal()
     if not diagonal.all():
-        raise RowError(
+        raise SingularMatrix(
             "matrix",
             int(np.argmax(diagonal == 0)),
             "the diagonal is zero, so the matrix is singular; if it stands for ones, "
@@ -86,6 +90,15 @@ def on_pattern(new: Triangle, old: Triangle) -> Triangle:
     values = np.zeros(len(known), given.dtype)
     values[place] = given
     return old._replace(values=values, diagonal=new.diagonal)
+
+
+def adjoint_of(triangle: Triangle) -> Triangle:
+    """The conjugate transpose, with the stored zeros."""
+    shape = (len(triangle.diagonal),) * 2
+    rows = sparse.csc_array((triangle.values, triangle.columns, triangle.start), shape).tocsr()
+    start, columns = (each.astype(np.int32, copy=False) for each in (rows.indptr, rows.indices))
+    values, diagonal = rows.data.conj(), triangle.diagonal.conj()
+    return Triangle(start, columns, values, diagonal, not triangle.is_lower)
 
 
 def _canonical(matrix: Any) -> Any:

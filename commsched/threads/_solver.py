@@ -1,7 +1,5 @@
 """`TriangularSolver`."""
 
-import time
-from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -9,19 +7,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from commsched._errors import CommschedError
 from commsched._model.checks import whole_number
-from commsched._runtime.arrays import frozen
 from commsched._runtime.cores import available_cores
-from commsched.threads._matrices import Triangle, on_pattern, read_triangle, working_type
-from commsched.threads._pace import Pace
-from commsched.threads._planning import plan_rows
-from commsched.threads._substitution import (
-    Coefficients,
-    arrange,
-    coefficients_of,
-    pattern_of,
-    substitute,
-)
-from commsched.threads._workers import carry_out
+from commsched.threads._matrices import Triangle, adjoint_of, on_pattern, read_triangle
+from commsched.threads._triangle_plan import TrianglePlan
 
 # isort: split
 from scipy.sparse.linalg import LinearOperator  # `_matrices` has checked that SciPy is there
@@ -52,7 +40,7 @@ class TriangularSolver(LinearOperator):
     ------
     CommschedError
         Naming the row of an entry in the other triangle, a zero on the diagonal, or a value that
-        is not finite.
+        is not finite. For a zero on the diagonal, it is also a ``numpy.linalg.LinAlgError``.
     """
 
     def __init__(
@@ -67,54 +55,35 @@ class TriangularSolver(LinearOperator):
         threads = cores if threads is None else min(whole_number("threads", threads, 1), cores)
         triangle = read_triangle(matrix, None if lower is None else bool(lower), unit_diagonal)
         super().__init__(triangle.values.dtype, matrix.shape)
-        plans = plan_rows(pattern_of(triangle), threads)
-        self.threads = len(plans[-1].route.first_leg) - 1
-        self.promised_speedup = plans[-1].speedup
-        self._unit_diagonal = unit_diagonal
-        # These lists hold what one thread needs, and then what several do.
-        self._routes = [plan.route for plan in plans]
-        self._steps = [arrange(triangle, plan.rows, plan.route) for plan in plans]
-        self._paces: dict[int, Pace] = defaultdict(Pace)  # by the size of x
-        self._take_values(triangle)
+        self._plan = TrianglePlan(triangle, threads)
+        self.threads, self.promised_speedup = self._plan.threads, self._plan.speedup
+        self._most_threads, self._unit_diagonal = threads, unit_diagonal
+        self._adjoint_made: tuple[TrianglePlan, Triangle] | None = None  # and from which values
 
     def update(self, matrix: Any) -> None:
         """Take the values of a matrix with the same pattern, without planning again."""
-        old, _ = self._matrix
-        self._take_values(on_pattern(read_triangle(matrix, old.is_lower, self._unit_diagonal), old))
+        old = self._plan.triangle
+        new = on_pattern(read_triangle(matrix, old.is_lower, self._unit_diagonal), old)
+        self._plan.take_values(new)
+        self.dtype = new.values.dtype
 
     def solve(self, b: ArrayLike) -> NDArray[Any]:
         """The solution, in a new array, for `b` of shape ``(n,)`` or ``(n, k)``.
 
         Its type is the one that holds both the matrix's values and those of `b`.
         """
-        b = self._right_side(b)
-        triangle, by_type = self._matrix
-        x = np.empty(b.shape, np.promote_types(triangle.values.dtype, working_type("b", b.dtype)))
-        if x.size == 0:
-            return x
-        # For a real matrix, real and imaginary parts are two right-hand sides.
-        dtype = x.dtype if triangle.values.dtype.kind == "c" else x.real.dtype
-        if dtype not in by_type:
-            by_type[dtype] = self._coefficients(triangle, dtype)
-        given = frozen(np.require(b, x.dtype, ["C", "ALIGNED"]).ravel().view(dtype))
-        self._substitute(by_type[dtype], given, x.ravel().view(dtype))
-        return x
+        return self._plan.solve(self._right_side(b))
 
-    def _substitute(self, matrix: list[Coefficients], b: NDArray[Any], x: NDArray[Any]) -> None:
-        pace = self._paces[x.nbytes]
-        way = -1 if pace.use_threads else 0
-        began = time.perf_counter()
-        carry_out(substitute, self._routes[way], self._steps[way], matrix[way], b, x)
-        pace.record(time.perf_counter() - began)
-
-    def _take_values(self, triangle: Triangle) -> None:
-        dtype = triangle.values.dtype
-        # One assignment, so that a solve on another thread sees the old values or the new.
-        self._matrix = triangle, {dtype: self._coefficients(triangle, dtype)}
-        self.dtype = dtype
-
-    def _coefficients(self, triangle: Triangle, dtype: np.dtype[Any]) -> list[Coefficients]:
-        return [coefficients_of(triangle, steps, dtype) for steps in self._steps]
+    def _adjoint_plan(self) -> TrianglePlan:
+        """Made on first use, and given new values on the first use after an update."""
+        triangle = self._plan.triangle
+        if self._adjoint_made is None:
+            self._adjoint_made = TrianglePlan(adjoint_of(triangle), self._most_threads), triangle
+        plan, source = self._adjoint_made
+        if source is not triangle:
+            plan.take_values(adjoint_of(triangle))
+            self._adjoint_made = plan, triangle
+        return plan
 
     def _right_side(self, b: Any) -> NDArray[Any]:
         try:
@@ -132,9 +101,9 @@ class TriangularSolver(LinearOperator):
     _matmat = _matvec
 
     def _rmatvec(self, b: NDArray[Any]) -> NDArray[Any]:
-        raise NotImplementedError(
-            "a solver has no transpose: make another TriangularSolver, of the transposed matrix"
-        )
+        return self._adjoint_plan().solve(self._right_side(b))
+
+    _rmatmat = _rmatvec
 
     def __repr__(self) -> str:
         rows = f"{self.shape[0]:,} rows of {self.dtype}"

@@ -10,6 +10,7 @@ from commsched._runtime.arrays import Ints
 from commsched._runtime.indexing import between, unsigned
 from commsched._runtime.jit import inlined, kernel
 from commsched._runtime.prefetch import prefetch
+from commsched._runtime.sorting import grouped_order
 from commsched.threads._legs import Route
 from commsched.threads._matrices import Triangle
 from commsched.threads._primitives import keep_out_of_line, nanoseconds
@@ -18,6 +19,7 @@ from commsched.threads._tiles import Pattern
 
 # A processor's own prefetching does not follow rows that are sorted by level.
 _STEPS_AHEAD = 128
+_MANY_SIDES = 16  # enough for the processor's vector instructions to pay
 
 
 class Arrangement(NamedTuple):
@@ -25,13 +27,14 @@ class Arrangement(NamedTuple):
     start: Ints  # of each step's entries
     columns: Ints
     stride: Ints  # by leg: 1 or -1 if its rows simply follow each other, or else 0
+    by_row: Ints  # each leg's steps, as if its rows were not sorted by level
 
 
 class Coefficients(NamedTuple):
-    """Each row is divided by its diagonal ahead, which shortens the wait for the row before."""
+    """Rows are not divided ahead: that would overflow or vanish where columns differ in scale."""
 
     values: NDArray[Any]
-    scale: NDArray[Any]  # by step
+    scale: NDArray[Any]  # by step: one over the diagonal
 
 
 def pattern_of(triangle: Triangle) -> Pattern:
@@ -44,6 +47,7 @@ def pattern_of(triangle: Triangle) -> Pattern:
 
 def arrange(triangle: Triangle, rows: Ints, route: Route) -> Arrangement:
     """`rows` are those of `pattern_of`."""
+    by_row = _steps_by_row(rows, route)
     if not triangle.is_lower:
         rows = len(rows) - 1 - rows
     start = np.zeros(len(rows) + 1, np.int32)
@@ -52,8 +56,15 @@ def arrange(triangle: Triangle, rows: Ints, route: Route) -> Arrangement:
     jumps = np.flatnonzero(np.diff(rows) != forward)
     first, last = np.searchsorted(jumps, [route.first_step, route.end_step - 1])
     stride = np.where(first == last, forward, 0)
-    steps = Arrangement(np.pad(rows, (0, _STEPS_AHEAD)), start, triangle.columns, stride)
+    steps = Arrangement(np.pad(rows, (0, _STEPS_AHEAD)), start, triangle.columns, stride, by_row)
     return steps._replace(columns=triangle.columns[_entries(triangle, steps)])
+
+
+def _steps_by_row(rows: Ints, route: Route) -> Ints:
+    legs = np.arange(len(route.lane), dtype=np.int32)
+    step = np.empty_like(rows)
+    step[rows] = np.arange(len(rows), dtype=np.int32)
+    return step[grouped_order(np.repeat(legs, route.end_step - route.first_step)[step], len(legs))]
 
 
 def coefficients_of(triangle: Triangle, steps: Arrangement, dtype: np.dtype[Any]) -> Coefficients:
@@ -61,12 +72,11 @@ def coefficients_of(triangle: Triangle, steps: Arrangement, dtype: np.dtype[Any]
     values = triangle.values[_entries(triangle, steps)].astype(dtype, copy=False)
     with np.errstate(all="ignore"):
         scale = 1 / diagonal
-        values *= np.repeat(scale, np.diff(steps.start))
     is_bad = ~np.isfinite(scale) | (scale == 0)  # 0 from infinity, or a complex overflow
     is_bad[np.searchsorted(steps.start, np.flatnonzero(~np.isfinite(values)), "right") - 1] = True
     if is_bad.any():
         row = int(steps.row[np.flatnonzero(is_bad)].min())
-        raise RowError("matrix", row, "a value is not finite, or overflows over the diagonal")
+        raise RowError("matrix", row, "a value is not finite, or one over the diagonal overflows")
     return Coefficients(values, scale)
 
 
@@ -107,10 +117,16 @@ def _solve_in_line(
 ) -> None:
     keep_out_of_line()
     row, at = unsigned(steps.row[first]), unsigned(steps.start[first])
+    before, unknown = -1, b[row]
     for step in between(first, last):
         end = unsigned(steps.start[unsigned(step + 1)])
-        x[row] = _reduced(b[row] * matrix.scale[step], steps, matrix, at, end, x)
-        row, at = unsigned(row + stride), end
+        if at < end and steps.columns[unsigned(end - 1)] == before:  # spare it a trip to memory
+            total = _reduced(b[row], steps, matrix, at, end - 1, x)
+            total -= matrix.values[unsigned(end - 1)] * unknown
+        else:
+            total = _reduced(b[row], steps, matrix, at, end, x)
+        x[row] = unknown = total * matrix.scale[step]
+        before, row, at = row, unsigned(row + stride), end
 
 
 @inlined
@@ -124,12 +140,12 @@ def _solve_scattered(
         prefetch(b, ahead)
         prefetch(x, ahead)
         row, end = unsigned(steps.row[step]), unsigned(steps.start[unsigned(step + 1)])
-        x[row] = _reduced(b[row] * matrix.scale[step], steps, matrix, at, end, x)
+        x[row] = _reduced(b[row], steps, matrix, at, end, x) * matrix.scale[step]
         at = end
 
 
 @inlined
-def _solve_wide(
+def _solve_few_sides(
     steps: Arrangement, matrix: Coefficients, first: int, last: int, width: int, b: Any, x: Any
 ) -> None:
     keep_out_of_line()
@@ -141,15 +157,52 @@ def _solve_wide(
         side = 0
         while side < width:  # two sums at a time, in registers; an odd last one is done twice
             one, other = np.uint64(side), np.uint64(min(side + 1, width - 1))
-            total, other_total = b[row + one] * scale, b[row + other] * scale
+            total, other_total = b[row + one], b[row + other]
             at, end = unsigned(steps.start[step]), unsigned(steps.start[unsigned(step + 1)])
             while at < end:
                 column = np.uint64(steps.columns[at] * width)
                 total -= matrix.values[at] * x[column + one]
                 other_total -= matrix.values[at] * x[column + other]
                 at = unsigned(at + 1)
-            x[row + one], x[row + other] = total, other_total
+            x[row + one], x[row + other] = total * scale, other_total * scale
             side += 2
+
+
+@inlined
+def _sweep(
+    steps: Arrangement, matrix: Coefficients, step: int, at: int, width: int, source: Any, x: Any
+) -> None:
+    """Set the step's unknowns to `source`, less up to two entries. Its last sweep also scales."""
+    row, sides = np.uint64(steps.row[step] * width), range(np.uint64(width))
+    left, scale = steps.start[unsigned(step + 1)] - at, matrix.scale[step]
+    if left == 0:
+        for side in sides:
+            x[row + side] = source[row + side] * scale
+        return
+    value, column = matrix.values[at], np.uint64(steps.columns[at] * width)
+    if left == 1:
+        for side in sides:
+            x[row + side] = (source[row + side] - value * x[column + side]) * scale
+        return
+    next_value, next_column = matrix.values[at + 1], np.uint64(steps.columns[at + 1] * width)
+    for side in sides:
+        total = source[row + side] - value * x[column + side] - next_value * x[next_column + side]
+        x[row + side] = total * scale if left == 2 else total
+
+
+@inlined
+def _solve_many_sides(
+    steps: Arrangement, matrix: Coefficients, first: int, last: int, width: int, b: Any, x: Any
+) -> None:
+    """A row's own sums keep the core busy, so the rows follow their order in memory."""
+    keep_out_of_line()
+    for place in between(first, last):
+        step = unsigned(steps.by_row[place])
+        at, end = unsigned(steps.start[step]), steps.start[unsigned(step + 1)]
+        _sweep(steps, matrix, step, at, width, b, x)
+        while at + 2 < end:
+            at += 2
+            _sweep(steps, matrix, step, at, width, x, x)
 
 
 @kernel
@@ -168,8 +221,10 @@ def substitute(
     leg = first_leg(route, signals, thread, began)
     while leg >= 0:
         first, last = route.first_step[leg], route.end_step[leg]
-        if width > 1:
-            _solve_wide(steps, matrix, first, last, width, b, x)
+        if width >= _MANY_SIDES:
+            _solve_many_sides(steps, matrix, first, last, width, b, x)
+        elif width > 1:
+            _solve_few_sides(steps, matrix, first, last, width, b, x)
         elif steps.stride[leg]:
             _solve_in_line(steps, matrix, first, last, steps.stride[leg], b, x)
         else:

@@ -9,10 +9,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
-from scipy.sparse.linalg import cg, spsolve_triangular
+from scipy.sparse.linalg import bicg, cg, lsqr, qmr, spsolve_triangular
 
 import commsched as cs
-from commsched.threads import TriangularSolver, _planning, _solver
+from commsched.threads import TriangularSolver, _planning, _solver, _triangle_plan
 from tests.runtime.processes import python
 
 TYPES = (np.float32, np.float64, np.complex64, np.complex128)
@@ -58,7 +58,7 @@ def band(size, degree, reach):
     st.sampled_from(TYPES),
     st.sampled_from(TYPES),
     st.sampled_from(FORMATS),
-    st.sampled_from([(), (0,), (1,), (3,)]),
+    st.sampled_from([(), (0,), (1,), (3,), (19,)]),
     st.booleans(),
     st.booleans(),
 )
@@ -71,10 +71,13 @@ def test_small_systems_of_every_kind(seed, size, dtype, b_type, form, sides, is_
     b = random_values(random, (*sides, size), b_type).T
     given_b = b.copy()
     matrix = sparse.coo_array(strict if is_unit and seed % 2 else dense).asformat(form)
-    x = TriangularSolver(matrix, unit_diagonal=is_unit).solve(b)
+    solver = TriangularSolver(matrix, unit_diagonal=is_unit)
+    x = solver.solve(b)
     assert x.shape == b.shape and x.dtype == np.result_type(dtype, b_type)
-    exact = np.linalg.solve((strict + np.eye(size) if is_unit else dense).astype(complex), b)
-    np.testing.assert_allclose(x, exact, atol=20 * np.finfo(x.dtype).eps)
+    whole = (strict + np.eye(size) if is_unit else dense).astype(complex)
+    tolerance = 20 * np.finfo(x.dtype).eps
+    for found, system in ((x, whole), (solver.T @ b, whole.T), (solver.H @ b, whole.conj().T)):
+        np.testing.assert_allclose(found, np.linalg.solve(system, b), atol=tolerance)
     np.testing.assert_array_equal(b, given_b)
 
 
@@ -98,6 +101,7 @@ def test_threads_give_the_same_bits_as_one(name, is_upper):
         solver = TriangularSolver(matrix, threads)
         assert 1 < solver.threads <= threads and 1 < solver.promised_speedup <= threads
         np.testing.assert_array_equal(solver.solve(b), alone)
+        np.testing.assert_array_equal(solver.solve(np.tile(b, 9)), np.tile(alone, 9))
         for side in (0, 1) * 5:
             np.testing.assert_array_equal(solver.solve(b[:, side]), alone[:, side])
 
@@ -121,7 +125,7 @@ def test_several_threads_may_share_a_solver_and_a_pickle_works():
 def test_new_values_need_no_new_plan(monkeypatch):
     matrix, b = grid(300, 120), np.ones(36_000)
     solver = TriangularSolver(matrix.T, threads=2)
-    monkeypatch.setattr(_solver, "plan_rows", None)
+    monkeypatch.setattr(_triangle_plan, "plan_rows", None)
     thinner = with_values(sparse.triu(matrix, -1))
     for new in (with_values(matrix, seed=1).T, thinner.T * 1j, matrix.T.tocoo()):
         solver.update(new)
@@ -156,11 +160,44 @@ def test_stored_zeros_alone_show_the_triangle(turn):
     assert solver.solve(matrix @ [2, 3]).tolist() == [2, 3]
 
 
-def test_asking_for_the_transpose_says_what_to_do():
-    solver = TriangularSolver(grid(2, 2))
-    for operator, b in ((solver.T, np.ones(4)), (solver.H, np.ones((4, 2)))):
-        with pytest.raises(NotImplementedError, match="of the transposed matrix"):
-            operator @ b
+@given(st.integers(0, 2**32), st.sampled_from([np.float32, np.float64]), st.booleans())
+def test_the_scale_of_columns_changes_no_digit(seed, dtype, is_upper):
+    random, most = np.random.default_rng(seed), np.finfo(dtype).maxexp * 2 // 3
+    matrix = with_values(sparse.csr_array(random.random((8, 8)) < 0.6), seed).astype(dtype)
+    matrix = matrix.T if is_upper else matrix
+    scale = (2.0 ** random.integers(-most, most, 8)).astype(dtype)
+    plain, scaled = TriangularSolver(matrix), TriangularSolver(matrix @ sparse.diags_array(scale))
+    for sides in (1, 2, 16):
+        b = random_values(random, (8, sides), dtype)
+        np.testing.assert_array_equal(scaled.solve(b) * scale[:, None], plain.solve(b))
+
+
+def test_the_transpose_follows_an_update_without_a_new_plan(monkeypatch):
+    first, b = grid(300, 120), np.ones(36_000)
+    solver = TriangularSolver(first, threads=2)
+    transpose = solver.T
+    np.testing.assert_allclose(first.T @ (transpose @ b), b)
+    monkeypatch.setattr(_triangle_plan, "plan_rows", None)
+    for new in (with_values(sparse.triu(first, -1)) * (1 + 2j), first):
+        solver.update(new)
+        np.testing.assert_allclose(new.T @ (transpose @ b), b)
+
+
+def test_it_serves_the_methods_that_need_a_transpose():
+    lower, b = grid(8, 8), np.ones(64)
+    solver, matrix = TriangularSolver(lower), lower + sparse.triu(lower.T, 1) / 3
+    identity = TriangularSolver(sparse.eye_array(64))
+    for x, status in (bicg(matrix, b, M=solver), qmr(matrix, b, M1=solver, M2=identity)):
+        assert status == 0
+        np.testing.assert_allclose(matrix @ x, b, atol=1e-3)
+    np.testing.assert_allclose(lsqr(solver, b)[0], lower @ b, atol=1e-3)
+
+
+def test_a_singular_matrix_is_a_linalg_error():
+    singular = sparse.csr_array([[1.0, 0], [1, 0]])
+    for take in (TriangularSolver, TriangularSolver(sparse.eye_array(2)).update):
+        with pytest.raises(np.linalg.LinAlgError, match="row 1: the diagonal is zero"):
+            take(singular)
 
 
 def test_it_preconditions_conjugate_gradients():
