@@ -21,3 +21,16 @@ def describe(dag: DagData) -> dict[str, int | float]:
         "sinks": int(np.count_nonzero(np.diff(graph.child_start) == 0)),
         "largest_edge_delay": plain(graph.transfer.max(initial=0.0), dag.whole),
     }
+
+
+def end_jobs(dag: DagData, count: int) -> tuple[list[int | str], list[int | str]]:
+    """Some sources and some sinks. Jobs with no edge show no direction, so they come last."""
+    has_parents, has_children = (
+        np.diff(start) > 0 for start in (dag.graph.parent_start, dag.graph.child_start)
+    )
+    alone = np.flatnonzero(~has_parents & ~has_children)[:count]
+    first, last = (
+        [dag.label(job) for job in [*np.flatnonzero(is_end)[:count], *alone][:count]]
+        for is_end in (has_children & ~has_parents, has_parents & ~has_children)
+    )
+    return first, last

@@ -4,7 +4,9 @@ import argparse
 
 from commsched._cli.inputs import add_graph_arguments, read_graph
 from commsched._cli.terminal import report
-from commsched._views.text import figure
+from commsched._views.text import figure, shortened
+
+_JOBS_NAMED, _LETTERS = 3, 40
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -13,8 +15,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from commsched._analysis.shape import describe
+    from commsched._analysis.shape import describe, end_jobs
 
-    facts = describe(read_graph(arguments)._data)
+    dag = read_graph(arguments)._data
+    facts = describe(dag)
     lines = {name.replace("_", " "): figure(value) for name, value in facts.items()}
-    report(arguments.json, facts, lines)
+    first, last = end_jobs(dag, _JOBS_NAMED)
+    lines["first jobs"] = _listing(first, facts["sources"])
+    lines["last jobs"] = _listing(last, facts["sinks"])
+    report(arguments.json, {**facts, "first_jobs": first, "last_jobs": last}, lines)
+
+
+def _listing(jobs: list[int | str], total: float) -> str:
+    named = ", ".join(shortened(str(job), _LETTERS) for job in jobs) or "none"
+    return f"{named} and {figure(total - len(jobs))} more" if total > len(jobs) else named
