@@ -25,7 +25,7 @@ def read(
 
     Parameters
     ----------
-    source : path, table, NetworkX graph, SciPy sparse matrix or mapping
+    source : path, table, NetworkX graph, matrix or mapping
         A table (Arrow, pandas, Polars, DuckDB) has the columns ``source`` and ``target``, or
         ``job`` and ``parents``. A mapping leads from each job to its parents. The path ``"-"`` is
         standard input.
@@ -33,9 +33,9 @@ def read(
         All jobs, isolated ones included: ``job`` and optionally ``duration``.
     format : str, optional
         ``parquet``, ``arrow``, ``xlsx``, ``ods``, ``csv``, ``tsv``, ``edgelist``, ``dot``,
-        ``graphml``, ``nodelink``, ``wfformat``, ``dax``, ``saga``, ``hyperdag``, ``mtx`` or
-        ``stg``. By default, found from the file's name and content.
-        For a sparse matrix, ``mtx`` (a triangular solve) or ``adjacency``.
+        ``graphml``, ``nodelink``, ``wfformat``, ``dax``, ``saga``, ``hyperdag``, ``mtx``,
+        ``adjacency`` or ``stg``. By default, found from the file's name and content. A matrix is
+        ``mtx`` (a triangular solve) or ``adjacency``, and for a NumPy array this must be said.
     columns : mapping, optional
         From a role to the name of its column or attribute, or to None to leave it out. The roles
         are ``source``, ``target``, ``delay``, ``size``, ``job``, ``parents``, ``duration``,

@@ -14,8 +14,8 @@ from commsched._formats.contents.shapes import GRAPH, Shape
 from commsched._formats.contents.sheets import Sheet
 from commsched._formats.readers.frames import is_table, table_sheet
 from commsched._formats.readers.mappings import read_mapping
+from commsched._formats.readers.matrices import is_matrix, read_matrix
 from commsched._formats.readers.networkx import is_networkx, read_networkx
-from commsched._formats.readers.sparse import is_sparse, read_sparse
 from commsched._formats.reading import Reading, faults_in
 from commsched._formats.registry import BY_NAME, FORMATS, Format, suffix_of
 from commsched._formats.sources.files import File, is_path, name_of
@@ -27,10 +27,12 @@ def graph_contents(source: Any, reading: Reading) -> Sheet | RecordGraph | Draft
         reading.allow_any_id()
     if is_networkx(source):
         return read_networkx(source, reading)
-    if is_sparse(source):
-        return read_sparse(source, reading)
+    if is_matrix(source, reading.format):
+        return read_matrix(source, reading)
     if isinstance(source, Mapping):
         return read_mapping(source, reading)
+    if reading.format == "adjacency" and not is_path(source):
+        raise CommschedError(f"a {type(source).__name__} is no matrix: give a NumPy array")
     return _contents(source, GRAPH, reading, reading.format)
 
 
@@ -90,5 +92,8 @@ def _instead(source: Any) -> str:
     if hasattr(source, "read"):
         return "give the file's path"
     if isinstance(source, list | tuple) or hasattr(source, "__array__"):
-        return "give a table with named columns, or build a graph with Dag.from_edges"
+        return (
+            "give a table with named columns, build a graph with Dag.from_edges, or say "
+            "format='adjacency' for a square array"
+        )
     return "give a path, or a table such as a DataFrame"

@@ -16,7 +16,6 @@ from commsched._formats.contents.shapes import JOBS
 from commsched._formats.contents.sheets import Sheet
 from commsched._formats.detection import graph_contents, table_contents
 from commsched._formats.readers.mappings import durations_table
-from commsched._formats.readers.sparse import is_sparse
 from commsched._formats.reading import Reading, faults_in, supervised
 from commsched._formats.registry import GRAPH_FORMATS
 from commsched._formats.roles import names
@@ -40,9 +39,8 @@ def read_graph(
     header: bool,
     reverse: bool,
 ) -> DagData:
-    known = ("mtx", "adjacency") if is_sparse(source) else GRAPH_FORMATS
-    if format is not None and format not in known:
-        raise CommschedError(f"unknown format {format!r}: choose from {', '.join(known)}")
+    if format is not None and format not in GRAPH_FORMATS:
+        raise CommschedError(f"unknown format {format!r}: choose from {', '.join(GRAPH_FORMATS)}")
     for name, flag in {"header": header, "reverse": reverse}.items():
         if not isinstance(flag, bool | np.bool_):  # to pandas, header=0 means that there is one
             raise CommschedError(f"{name} must be True or False, not {flag!r}")

@@ -26,6 +26,7 @@ FORMATS = (
     Format("ods", "workbook", (), _TABLE),
     Format("hyperdag", "hyperdag", (".hdag", ".mtx")),
     Format("mtx", "matrix_market", (".mtx",)),
+    Format("adjacency", "matrix_market"),
     Format("wfformat", "wfformat", (".json",)),
     Format("saga", "saga", (".json",)),
     Format("nodelink", "node_link", (".json",)),

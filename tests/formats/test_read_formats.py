@@ -69,7 +69,7 @@ def test_each_format_by_content_and_by_option(text, format, notice, graph, tmp_p
         ('a:p:ne -> "b":s; rankdir=LR; GRAPH [label="x -> y"]', "ab"),
         ("// x -> y\n# x -> y\n/* x -> y\n */ a -> <b>", "ab"),
         ('"" + "a" -> "\\\nb" [label="]}", color=red; bold][style=""]', "ab"),
-        ("a -> b [dir=back, penwidth=2]; {rank=same; a b}", "ab"),
+        ("a -> b [dir=forward, penwidth=2]; {rank=same; a b}", "ab"),
     ],
 )
 def test_dot_grammar(body, edges, tmp_path):
@@ -158,7 +158,7 @@ FAULTS = [
     (HYPERDAG.replace("2 3 5", "2 400000000 5"), "line 15: the file ends"),
     (MTX[:-5], "line 9: '3 3' is not an entry of a real matrix"),
     (MTX.replace("3 1 1e", "4 1 1e"), "line 7: '4 1 1e-3' is outside rows and columns 1 to 3"),
-    (MTX.replace("3 3 6", "3 4 6"), "line 3: a triangular solve needs a square matrix"),
+    (MTX.replace("3 3 6", "3 4 6"), "line 3: expected a square matrix"),
     (MTX.replace("3 3 6", "400000000 400000000 6"), "line 3: rows without an entry are limited"),
     (MTX.replace("3 3 6", "3 3 " + "9" * 30), "line 3: '3 3 999"),
     (MTX.replace("coordinate", "array"), "line 1: only coordinate matrices"),

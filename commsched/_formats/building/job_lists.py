@@ -11,11 +11,12 @@ from commsched._formats.contents.sheets import Sheet
 from commsched._formats.roles import names
 from commsched._formats.roles.tables import Roles
 from commsched._formats.values.doubts import check_totals
-from commsched._formats.values.ids import Ids, of_one_type, read_ids
+from commsched._formats.values.ids import Ids, of_one_type, read_ids, respelled
 from commsched._formats.values.numbers import read_spans
 from commsched._model.checks import check_size, shown
+from commsched._model.columns import is_text
 from commsched._model.ids import IdIndex, listed_once
-from commsched._runtime.arrays import Floats
+from commsched._runtime.arrays import Floats, Ints
 
 
 class JobList(NamedTuple):
@@ -46,6 +47,11 @@ def job_index(jobs: Ids, parents: str | None = None) -> IdIndex:
             hint = f"if each row is one edge, name {parents!r} as source and {jobs.column!r} as"
             problem = f"{error.problem} ({hint} target: {names.how_to_name('ROLE')})"
             raise RowError(error.column, error.row, problem) from None
+
+
+def positions(index: IdIndex, ids: Ids) -> Ints:
+    both_text = is_text(ids.values.type) and is_text(index.ids.type)
+    return index.find(ids.column, respelled(ids.values, index.ids) if both_text else ids.values)
 
 
 def with_jobs(draft: Draft, jobs: JobList | None) -> Draft:

@@ -16,6 +16,7 @@ from commsched._formats.roles import names
 from commsched._formats.sources.files import File
 from commsched._formats.syntax import dialect
 from commsched._formats.syntax.dialect import SPACES
+from commsched._formats.syntax.layouts import is_square_matrix
 from commsched._formats.syntax.lines import Lines
 from commsched._formats.syntax.rows import ATTRIBUTES, Rows
 from commsched._formats.values.ids import as_integers
@@ -59,6 +60,8 @@ def sheet_of(
     separator, header, skip = found = dialect.find_dialect(head, shape, format, reading)
     if shape is GRAPH and separator == SPACES:
         _refuse_bare_dot(lines)
+    if shape is GRAPH and not (reading.columns or dialect.has_header(head, shape, format, reading)):
+        _refuse_matrix(head, separator)
     is_ruled = bool(header) and re.fullmatch(_RULE, "".join(head[skip : skip + 1])) is not None
     rows = Rows(found, head[skip - 1], shape, reading)
     joined = len(wrapped[1:]) if skip > wrapped.start else 0
@@ -104,6 +107,14 @@ def _refuse_bare_dot(lines: Lines) -> None:
         cells.matches(first.texts, r"^\s*\w+( *-> *\w+)+;?\s*$"),
         "is an edge as DOT writes it: put digraph { above the edges, and } below them",
     )
+
+
+def _refuse_matrix(head: list[str], separator: str) -> None:
+    if is_square_matrix(head, separator):
+        raise CommschedError(
+            "the table is a square matrix, which is not read from text: give each edge a row, or "
+            "load it with NumPy or pandas and pass that to read with format='adjacency'"
+        )
 
 
 def _are_counts(first: list[str], found: list[pa.ChunkedArray]) -> bool:

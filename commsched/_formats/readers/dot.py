@@ -13,6 +13,7 @@ from commsched._formats.contents.shapes import SCHEDULE
 from commsched._formats.contents.sheets import Sheet
 from commsched._formats.reading import Reading
 from commsched._formats.roles import names
+from commsched._formats.roles.drawings import notice_arrows, notice_other_nodes
 from commsched._formats.roles.tools import notice_drawing
 from commsched._formats.sources.files import File
 from commsched._formats.syntax.dot import ESCAPES, Attributes, DotFile
@@ -70,28 +71,22 @@ def read(file: File, reading: Reading) -> RecordGraph | Sheet:
     # To daggen and SimGrid, a node's size is its work.
     sizes = [node["size"] for node in jobs.attributes if "size" in node]
     work = "size" if sizes and all(is_number(size) and "," not in size for size in sizes) else None
-    has_durations = work or names.candidates("duration", jobs.names(), reading.columns)
-    if not has_durations and "weight" in edges.names() and "delay" not in reading.columns:
+    duration = next(iter(names.candidates("duration", jobs.names(), reading.columns)), work)
+    if not duration and "weight" in edges.names() and "delay" not in reading.columns:
         edges = edges._replace(ignored=(*_DRAWING, "weight"))
         reading.notices.append(
             "the edges' weight is taken as Graphviz's hint for layout, and left out "
             "(to use it: --column delay=weight, or columns= in Python)"
         )
     if "commsched_format_version" not in dot.attributes:
-        labels, edge_labels = (
-            [found.get("label", "") for found in side.attributes] for side in (jobs, edges)
-        )
-        notice_drawing(
-            dot.title,
-            dot.attributes.get("rankdir"),
-            list(dot.numbers),
-            labels,
-            edge_labels,
-            reading,
-        )
-        _notice_invisible(edges, reading)
+        nodes = dict(zip(dot.numbers, dot.nodes, strict=True))
+        notice_drawing(dot.title, dot.attributes.get("rankdir"), nodes, attributes, reading)
+        notice_arrows(attributes, reading)
+        # What has a duration is a job, however it is drawn.
+        if not all(duration in job for job in jobs.attributes):
+            notice_other_nodes(nodes, ends, dot.subgraphs, reading)
         # With durations, a slip shows as a job that has none.
-        if not has_durations and is_text(ids.type):
+        if not duration and is_text(ids.type):
             notice_look_alikes(ids, reading.notices)
     return RecordGraph(ids, *edge_ends(ends), jobs, edges, work)
 
@@ -126,13 +121,6 @@ def _idle_label(dot: DotFile) -> list[str]:
         return ["label"]
     pairs = zip(dot.numbers, dot.nodes, strict=True)
     return ["label"] if all(node.get("label", name) == name for name, node in pairs) else []
-
-
-def _notice_invisible(edges: Records, reading: Reading) -> None:
-    if count := sum("invis" in edge.get("style", "") for edge in edges.attributes):
-        reading.notices.append(
-            f"invisible edges ({count:,}) may only serve the layout, but are read like any other"
-        )
 
 
 def _schedule_keys(jobs: Records, reading: Reading) -> list[str]:

@@ -1,15 +1,15 @@
-"""Matrix Market files, as triangular solves."""
+"""Matrix Market files, as triangular solves or adjacency matrices."""
 
 import re
 
 import numpy as np
 
 from commsched._formats.contents.draft import Draft
+from commsched._formats.readers.matrices import adjacency_edges, solve_edges
 from commsched._formats.reading import LineError, Reading
 from commsched._formats.sources.files import File
 from commsched._formats.syntax.lines import Words
 from commsched._model.columns import to_arrow
-from commsched._runtime.arrays import Ints
 
 # A short file could otherwise claim the memory of any number of jobs.
 _MAX_EMPTY_ROWS = 1_000_000
@@ -19,16 +19,6 @@ _WORDS = {"pattern": 2, "real": 3, "double": 3, "integer": 3, "complex": 4}
 
 def recognises(file: File) -> bool:
     return file.head.lstrip().lower().startswith(b"%%matrixmarket")
-
-
-def solve_edges(row: Ints, column: Ints, reading: Reading) -> tuple[Ints, Ints]:
-    """Unknown i needs unknown j for each entry (i, j) off the diagonal."""
-    keep, above = row > column, row < column
-    if not keep.any():
-        keep = above
-    elif above.any():
-        reading.notices.append(f"{above.sum():,} entries above the diagonal are left out")
-    return column[keep].astype(np.int32), row[keep].astype(np.int32)
 
 
 def read(file: File, reading: Reading) -> Draft:
@@ -43,9 +33,7 @@ def read(file: File, reading: Reading) -> Draft:
     words.check_size(n_rows, n_entries)
     line = int(words.lines.numbers[0])
     if n_rows != n_columns:
-        raise LineError(
-            line, f"a triangular solve needs a square matrix, not {n_rows} x {n_columns}"
-        )
+        raise LineError(line, f"expected a square matrix, not {n_rows} x {n_columns}")
     words.expect(1 + n_entries)
     if n_rows > 2 * n_entries + _MAX_EMPTY_ROWS:
         raise LineError(line, f"rows without an entry are limited to {_MAX_EMPTY_ROWS:,}")
@@ -54,6 +42,19 @@ def read(file: File, reading: Reading) -> Draft:
     row, column = words.integers(entries, 0, "the row"), words.integers(entries, 1, "the column")
     low, high = np.minimum(row, column), np.maximum(row, column)
     words.refuse(entries, (low < 1) | (high > n_rows), f"is outside rows and columns 1 to {n_rows}")
+    ids = to_arrow(np.arange(1, n_rows + 1))
+    if reading.format == "adjacency":
+        if symmetry != "general":
+            raise LineError(1, f"a {symmetry} matrix gives its edges no direction")
+        values = np.ones(n_entries) if field == "pattern" else words.reals(entries, 2, "the value")
+        if field == "complex":
+            values = values + 1j * words.reals(entries, 3, "the value")
+        return Draft(ids, *adjacency_edges(row - 1, column - 1, values, reading))
     if symmetry != "general":
         row, column = high, low
-    return Draft(to_arrow(np.arange(1, n_rows + 1)), *solve_edges(row - 1, column - 1, reading))
+    if reading.format is None and n_entries and not np.any(row == column):
+        reading.notices.append(
+            "the matrix has no diagonal, but is read as a triangular solve, where entry (i, j) is "
+            "an edge j -> i: for i -> j give --format adjacency, and to confirm it --format mtx"
+        )
+    return Draft(ids, *solve_edges(row - 1, column - 1, reading))

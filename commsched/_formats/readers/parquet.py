@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Iterator
 from functools import partial
+from itertools import product
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -24,6 +25,7 @@ from commsched._model import columns
 _PREFIXED_ROWS = 512  # at once, where nothing tells how long their text is
 _SAMPLED_ROWS = 16
 _NULL = "__HIVE_DEFAULT_PARTITION__"
+_LOGS = {"_delta_log": "Delta Lake", ".hoodie": "Hudi", "metadata/*.metadata.json": "Iceberg"}
 
 
 class ParquetSheet(Sheet):
@@ -151,6 +153,7 @@ def folder_sheet(folder: Path, reading: Reading) -> ParquetSheet:
     paths = sorted(filter(is_part, folder.rglob("*")), key=by_number)
     if not paths:
         raise CommschedError("the folder holds no Parquet files")
+    _refuse_logged(folder, paths)
     sheet = ParquetSheet(str(folder), {str(path): path for path in paths}, reading)
     steps = (
         [step.partition("=") for step in path.relative_to(folder).parent.parts] for path in paths
@@ -160,6 +163,20 @@ def folder_sheet(folder: Path, reading: Reading) -> ParquetSheet:
         if key not in sheet.names and all(key in others for others in keys):
             sheet.add_key(key, _typed(columns.text_array([others[key] for others in keys])))
     return sheet
+
+
+def _refuse_logged(folder: Path, parts: list[Path]) -> None:
+    """Such a table keeps the parts that were deleted or replaced, and only its log tells which."""
+    top = folder.resolve()
+    places = {top / step for part in parts for step in part.relative_to(folder).parents}
+    while "=" in top.name or top.name == "data":  # the folder may be a piece of the table
+        places.add(top := top.parent)
+    for place, (log, kind) in product(sorted(places), _LOGS.items()):
+        if any(place.glob(log)):
+            raise CommschedError(
+                f"{place} is a table of {kind}, whose files may hold deleted rows: load it with "
+                f"a library for {kind}, and pass that table to read or save it as Parquet"
+            )
 
 
 def _typed(texts: pa.Array) -> pa.Array:

@@ -12,6 +12,12 @@ from commsched._formats.syntax.markup import root_tag
 _AS_TABLE = "write its jobs and their parents as CSV"
 _BY_NETWORKX = "load the graph with NetworkX, and pass that to read"
 _EXPORT = "export its tasks as CSV or .xlsx"
+_YAML = rb"""(?x) \A
+    (?: (?: [#%].* | ---.* | KEY [ ]+ [^\s\[{\#].* | [ \t]* ) \n )*+  # comments and plain values
+    (?: - [ ]+ KEY \s                                               # then a list of mappings,
+      | KEY [ ]* [\[{]                                              # a value in brackets,
+      | KEY (?: [ ]* (?:\#.*)? \n )++ (?: [ ]* - [ ] | [ ]+ KEY \s )  # or one on further lines
+    )""".replace(b"KEY", rb"[\w\"'./-]++:")
 # What it is, what to do instead, and a line that gives it away.
 _SIGNS = (
     ("TGFF (Task Graphs For Free)", _AS_TABLE, rb"^\s*@(HYPERPERIOD\b|\w+\s+\d+\s*\{)"),
@@ -33,8 +39,10 @@ _SIGNS = (
         rb"^p[ \t]+(edge|sp|max|min|col)[ \t]+\d+[ \t]+\d+",
     ),
     ("a Primavera export (XER)", _EXPORT, rb"\AERMHDR\t"),
+    ("YAML", _AS_TABLE, _YAML),
 )
 _BY_SUFFIX = {
+    **dict.fromkeys((".yaml", ".yml"), ("YAML", _AS_TABLE)),
     ".rcp": ("a project in Patterson's format, as in PSPLIB", _AS_TABLE),
     ".sch": ("a project in ProGen/max's format, as in PSPLIB", _AS_TABLE),
 }

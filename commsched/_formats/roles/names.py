@@ -68,6 +68,9 @@ GRAPH_ROLES = ("source", "target", "delay", "size", "job", "parents", "duration"
 _WEAK = {"cost", "weight", "time", "size", "commcost", "communicationcost", *_UNITS.split()}
 _ONLY_AS_NUMBERS = {*_COMMUNICATION.split(), *_RUNNING.split(), *_UNITS.split()}
 
+ON_ARROWS = "activities on arrows are not read as jobs: list each with its predecessors"
+_EVENT = re.compile(r"i|j|tail|head|.+(node|event)")  # at an end of such an arrow
+
 _UNIT = re.compile(
     r"[(\[\uff08][^()\[\]\uff08\uff09]*[)\]\uff09]\s*$"  # also in East Asian brackets
     r"|[_ ](?:in[_ ])?(?:[mun]?s|secs?|seconds|mins?|minutes|h|hrs|hours|days|weeks)$"
@@ -168,7 +171,9 @@ def graph_layout(names: Sequence[str], chosen: Chosen) -> str:
             return "edges"  # id, parent, child
     if edges != jobs:
         return "edges" if edges else "jobs"
+    on_arrows = sum(_EVENT.fullmatch(plain(name)) is not None for name in names) == 2
     raise CommschedError(
         f"a graph needs either the columns source and target, or job and parents; found "
         f"{listing(names)}: name them with {how_to_name('ROLE')}"
+        + (f" ({ON_ARROWS})" if on_arrows and candidates("duration", names, chosen) else "")
     )

@@ -94,7 +94,8 @@ def _edges_layout(sheet: Sheet, jobs_listed: bool) -> Roles:
             name for name in sheet.names if name not in used and not names.may_play("delay", name)
         ]
         unread = names.candidates("duration", unread, {})
-        _notice_left_out(sheet, unread, "durations come from --jobs, or jobs= in Python")
+        reason = f"durations come from --jobs, or jobs= in Python, and {names.ON_ARROWS}"
+        _notice_left_out(sheet, unread, reason)
     _notice_links(sheet, used)
     _notice_numbers(sheet, {"delay": delay, "size": size}, [source, target, *unread])
     return Roles(source=source, target=target, delay=delay, size=size)

@@ -7,6 +7,7 @@ from typing import Any
 import pyarrow as pa
 
 from commsched._formats.reading import Reading
+from commsched._formats.roles.drawings import Drawn
 
 _SAMPLED = 200
 _PACKAGES = "a package manager"
@@ -55,12 +56,13 @@ def notice_direction(
 def notice_drawing(
     title: str,
     rank_direction: str | None,
-    nodes: Sequence[str],
-    labels: Sequence[str],
-    edge_labels: Sequence[str],
+    drawn: Mapping[str, Drawn],
+    edges: Sequence[Drawn],
     reading: Reading,
 ) -> None:
     """For DOT, which has more to tell its maker by."""
+    nodes, labels = list(drawn), [node.get("label", "") for node in drawn.values()]
+    edge_labels = [edge.get("label", "") for edge in edges]
     if title == "ninja" or (
         _mostly(_ADDRESS, nodes) and any(label[:1] == " " for label in edge_labels)
     ):

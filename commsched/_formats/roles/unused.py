@@ -42,13 +42,13 @@ def are_numbers(name: str, sample: Sequence[Any]) -> bool:
 
     Values that stand for an empty cell, such as a dash, do not count.
     """
-    sample = [value for value in sample if not _is_placeholder(value)]
+    sample = [value for value in sample if not is_placeholder(value)]
     if _DATES.fullmatch(names.plain(name)):
         return any(re.search(r"\d", str(value)) for value in sample)
     return 2 * sum(_is_number(value) or _is_quantity(value) for value in sample) >= len(sample) > 0
 
 
-def _is_placeholder(value: Any) -> bool:
+def is_placeholder(value: Any) -> bool:
     return value is None or (isinstance(value, str) and bool(_NO_VALUE.fullmatch(value.strip())))
 
 

@@ -32,7 +32,7 @@ def split(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in row]
 
 
-def _is_remark(line: str) -> bool:
+def is_remark(line: str) -> bool:
     return re.match(r"\s*(#|%[%\s]|$)", line) is not None
 
 
@@ -68,8 +68,8 @@ def _find_header(
         if found is None:
             continue
         found = found._replace(skip=row + 1)
-        above = [split(other, found.separator) for other in head[:row] if not _is_remark(other)]
-        below = (other for other in head[row + 1 :] if not _is_remark(other))
+        above = [split(other, found.separator) for other in head[:row] if not is_remark(other)]
+        below = (other for other in head[row + 1 :] if not is_remark(other))
         following = split(next(below, ""), found.separator)
         fits = len(following) == len(found.header)
         if found.separator == SPACES and any(mark in "".join(following[:1]) for mark in ",;"):
@@ -98,7 +98,7 @@ def wrapped_header(
     head: Sequence[str], shape: Shape, format: str | None, reading: Reading
 ) -> range:
     """The lines of a header whose quoted cells hold line ends, as spreadsheets wrap them."""
-    odd = [row for row, line in enumerate(head) if line.count('"') % 2 and not _is_remark(line)]
+    odd = [row for row, line in enumerate(head) if line.count('"') % 2 and not is_remark(line)]
     for first, last in zip(odd[::2], odd[1::2], strict=False):
         if not reading.header or (first and has_header(head[:first], shape, format, reading)):
             break
@@ -129,7 +129,7 @@ def find_dialect(
     if reading.header and (found := _find_header(head, separators, shape, reading)):
         return found
     data = [
-        row for row, line in enumerate(head) if not _is_remark(line) and not line.startswith("sep=")
+        row for row, line in enumerate(head) if not is_remark(line) and not line.startswith("sep=")
     ]
     if not data:
         return Dialect(separators[-1], [], len(head))

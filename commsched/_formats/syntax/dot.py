@@ -1,7 +1,7 @@
 """The grammar of Graphviz's DOT language, down to nodes and edges with their attributes."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple
@@ -70,6 +70,7 @@ class DotFile:
         self.node_positions: list[int] = []
         self.edges: list[Edges] = []
         self.attributes: Attributes = {}
+        self.subgraphs: list[tuple[str, Set[int]]] = []  # those with a name, and their nodes
         self._text, self._run, self._n_edges = text, run, 0
         self._tokens = self._scan()
         self._next = next(self._tokens)
@@ -226,7 +227,9 @@ class DotFile:
     def _subgraph(self, scope: _Scope, depth: int) -> dict[int, None]:
         inner = _Scope({})
         if self._accept("subgraph") and self._next.kind == "id":
-            inner = scope.subgraphs.setdefault(self._id(), inner)
+            if (name := self._id()) not in scope.subgraphs:
+                self.subgraphs.append((name, inner.members.keys()))
+            inner = scope.subgraphs.setdefault(name, inner)
             if self._next.kind != "{":
                 return inner.members
         inner.defaults = {

@@ -1,5 +1,7 @@
 """The lines of a text file as an Arrow array, and rows of numbers in them."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -104,10 +106,18 @@ class Words:
         first = np.zeros(1, np.int64)
         return [int(self.integers(first, at, what)[0]) for at, what in enumerate(meanings)]
 
+    def reals(self, rows: Ints, position: Ints | int, what: str) -> Floats:
+        with self._faults(rows, what):
+            return to_numpy(parse_numbers(what, self._at(rows, position, what), None, " "))
+
     def spans(self, rows: Ints, position: Ints | int, what: str) -> Floats:
-        words = self._at(rows, position, what)
+        with self._faults(rows, what):
+            return spans(what, to_arrow(self.reals(rows, position, what)))
+
+    @contextmanager
+    def _faults(self, rows: Ints, what: str) -> Iterator[None]:
         try:
-            return spans(what, parse_numbers(what, words, None, " "))
+            yield
         except RowError as error:
             line = int(self.lines.numbers[rows[error.row]])
             raise LineError(line, f"{what}: {error.problem}") from None

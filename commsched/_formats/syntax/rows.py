@@ -10,13 +10,14 @@ from commsched._formats.contents.shapes import Shape
 from commsched._formats.reading import LineError, Reading
 from commsched._formats.roles import names
 from commsched._formats.syntax.dialect import SPACES, Dialect
+from commsched._formats.syntax.layouts import second_table
 from commsched._formats.syntax.lines import Lines, content, offsets
 from commsched._model.columns import joined, text_array, to_flags, to_numpy
 from commsched._runtime.arrays import Flags, Ints
 
 _MAX_COLUMNS = 10_000
 _MAX_RECORD_BYTES = 2**24  # between a quote and its end on a later line
-_MAX_OUTLINE_ROWS = 20_000
+_MAX_TYPED_ROWS = 20_000  # of a table that someone may have laid out by hand
 _MANY_LINES = 2**14
 
 _QUOTED = r'"(?:[^"]|"")*"'
@@ -42,6 +43,8 @@ class Rows:
 
     def add(self, lines: Lines) -> None:
         self._reading.run.check()
+        if "second table" in self._notices:
+            return
         thinned = _thinned(lines)
         # A line that repeats may be a part of a quoted cell.
         is_safe = thinned is lines or not (len(self._open.texts) or _odd_quotes(thinned).any())
@@ -54,6 +57,8 @@ class Rows:
         lines = lines if is_safe else _thinned(lines)
         if self.separator != SPACES:
             lines = self._without_headers(self._without_remarks(lines))
+        if self._header and not self._columns and len(lines.texts) <= _MAX_TYPED_ROWS:
+            lines = self._first_table(lines)
         if len(lines.texts):
             self._split(lines)
 
@@ -113,6 +118,15 @@ class Rows:
             return lines.where(~again)
         return lines
 
+    def _first_table(self, lines: Lines) -> Lines:
+        if (row := second_table(lines, self.separator, self._header)) is None:
+            return lines
+        self._open = Lines.of(b"")
+        self._notices["second table"] = (
+            f"a second table starts on line {lines.numbers[row]}, and all from there is left out"
+        )
+        return Lines(lines.texts[:row], lines.numbers[:row])
+
     def _split(self, lines: Lines) -> None:
         separator, header = self.separator, self._header
         named = max((at + 1 for at, name in enumerate(header) if name), default=0)
@@ -127,7 +141,7 @@ class Rows:
             lines.refuse(widths != due, f"is not as wide as the table, whose rows have {due} cells")
             raise
         found = [pc.utf8_trim_whitespace(column) for column in untrimmed]
-        if not self._columns and len(lines.texts) <= _MAX_OUTLINE_ROWS:
+        if not self._columns and len(lines.texts) <= _MAX_TYPED_ROWS:
             self.untrimmed = untrimmed
         for extra in found[len(header) :] if header else []:
             problem = f"has more cells than the header: quote a cell that holds {separator!r}"

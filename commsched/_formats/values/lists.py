@@ -24,7 +24,7 @@ from commsched._runtime.arrays import Flags, Floats, Ints
 
 _NO_PARENTS = r"(?i)^(\p{Pd}*|none|n/a|set\(\))$"
 _LINK = re.compile(
-    r"(?i)[\d\s:(](FS|SS|FF|SF)(?![a-z])|\w ?[-+] ?[\d.,]+ ?(%|e?[dhwm][a-z]*\b)|\d ?\+ ?\d"
+    r"(?i)[\d\W_](FS|SS|FF|SF)(?![a-z])|\w ?[-+] ?[\d.,]+ ?(%|e?[dhwm][a-z]*\b)|\d ?\+ ?\d"
 )
 _SEPARATORS = (";", "|", ",", "\n", "\t")
 _QUOTED = r"""(?:'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+")"""
@@ -113,8 +113,8 @@ def split_parents(name: str, texts: cells.Texts, jobs: cells.Texts) -> tuple[pa.
             )
             items, at = _by_row([parts, cells.select(items, ~split)], [at, order[~split]])
             rows = rows[at]
-    if (plain_link := unknown(r"^\d+ ?FS$")).any():  # finish to start is what every edge means
-        items = cells.where(plain_link, cells.replaced(items, " ?FS$", ""), items)
+    if (plain_link := unknown(r"^\d+[ -]?FS$")).any():  # finish to start is what every edge means
+        items = cells.where(plain_link, cells.replaced(items, "[ -]?FS$", ""), items)
     return _by_row([items, listed], [rows, listed_rows])
 
 
