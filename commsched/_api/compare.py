@@ -16,6 +16,7 @@ from commsched._api.scheduling import schedule
 from commsched._api.timed import bound_within, stopwatch
 from commsched._errors import CommschedError
 from commsched._model.checks import span, whole_number
+from commsched._runtime.cache.accounts import always_compiling
 from commsched._runtime.control import Progress
 from commsched._schedulers.methods import METHODS
 from commsched._schedulers.solve import check_method
@@ -189,7 +190,8 @@ def _measure(
     _warm_up(method)
     for _ in range(2):  # this graph may need kernels that the warm-up did not
         elapsed = stopwatch()
-        plan = schedule(dag, machines, delay, method=method, **options)
+        with always_compiling():  # the interpreter's seconds would say nothing of the method
+            plan = schedule(dag, machines, delay, method=method, **options)
         seconds, loading = elapsed()
         if loading <= _MOST_LOADING * seconds:
             break

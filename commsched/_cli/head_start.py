@@ -14,6 +14,7 @@ import commsched as cs
 from commsched._analysis.bounds import lower_bound
 from commsched._model.problem import new_problem
 from commsched._runtime.cache import dispatcher, store
+from commsched._runtime.cache.accounts import always_compiling
 from commsched._runtime.chance import new_random
 from commsched._runtime.control import Run
 from commsched._runtime.cores import available_cores
@@ -64,4 +65,5 @@ def compile_last_steps(on_cluster: bool) -> None:
 
 
 if __name__ == "__main__":
-    compile_last_steps(on_cluster=len(sys.argv) > 1)
+    with always_compiling():
+        compile_last_steps(on_cluster=len(sys.argv) > 1)

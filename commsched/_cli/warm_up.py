@@ -75,10 +75,11 @@ def _compile_for(rehearsal: Callable[[], None]) -> int:
     from numba.core import event
 
     from commsched._runtime.cache import store
+    from commsched._runtime.cache.accounts import always_compiling
     from commsched._runtime.cache.dispatcher import CachedDispatcher
     from commsched._runtime.cache.keys import key_of
 
-    with event.install_recorder("numba:compile") as recorder:
+    with always_compiling(), event.install_recorder("numba:compile") as recorder:
         rehearsal()
     count = 0
     for _, happened in recorder.buffer:

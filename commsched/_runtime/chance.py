@@ -28,10 +28,10 @@ def _next_bits(random: Ints) -> np.uint64:
 def below(random: Ints, limit: int) -> int:
     """A whole number in [0, limit), for a limit under 2**32."""
     scaled = (_next_bits(random) >> np.uint64(32)) * np.uint64(limit)
-    return np.int64(scaled >> np.uint64(32))  # type: ignore[return-value]
+    return int(np.int64(scaled >> np.uint64(32)))
 
 
 @inlined
 def uniform(random: Ints) -> float:
     """A number in [0, 1)."""
-    return np.int64(_next_bits(random) >> np.uint64(11)) * 2.0**-53
+    return int(np.int64(_next_bits(random) >> np.uint64(11))) * 2.0**-53

@@ -14,17 +14,17 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numba import types
-from numba.extending import intrinsic
 
 from commsched._runtime.arrays import Ints
 from commsched._runtime.cache.clock import compile_seconds
 from commsched._runtime.cores import available_cores
-from commsched._runtime.jit import inlined
+from commsched._runtime.jit import inlined, lowered_as
+from commsched._runtime.plain.attempts import SHARED, check_pace
 
 T = TypeVar("T")
 Progress: TypeAlias = Callable[[str, float], object]
 
-_STOP, _DONE = 0, 1
+_STOP, _DONE, _TOTAL = 0, 1, 2
 _WATCH_SIZE = 16  # keeps the watches of two threads off one cache line
 _POLL_SECONDS = 0.1
 _LEAST_WAIT_SECONDS = 0.002
@@ -35,8 +35,7 @@ class Stopped(Exception):
     """Unwinds work that was cancelled or ran out of time."""
 
 
-@intrinsic
-def _stop_flag(typing_context: Any, watch: Any) -> Any:
+def _load_flag(typing_context: Any, watch: Any) -> Any:
     """An atomic load, which the optimiser may not move out of a loop."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -46,11 +45,17 @@ def _stop_flag(typing_context: Any, watch: Any) -> Any:
     return types.int64(watch), generate
 
 
+@lowered_as(_load_flag)
+def _stop_flag(watch: Ints) -> int:
+    check_pace(watch[_DONE], watch[_TOTAL])
+    return watch[_STOP]
+
+
 @inlined
 def stopped(watch: Ints, done: int) -> bool:
     """Report `done` units of work. If this is true, the kernel returns at once with anything."""
     watch[_DONE] = done
-    return _stop_flag(watch) != 0  # type: ignore[call-arg]
+    return _stop_flag(watch) != 0
 
 
 class Run:
@@ -58,7 +63,7 @@ class Run:
 
     def __init__(self, threads: int | None = None, timeout: float | None = None) -> None:
         self.threads = min(threads or available_cores(), available_cores())
-        self._steps: dict[int, tuple[str, int, Ints]] = {}
+        self._steps: dict[int, tuple[str, Ints]] = {}
         self._lock = threading.Lock()
         self._cancelled = False
         self._expired = False
@@ -78,10 +83,11 @@ class Run:
     @contextmanager
     def step(self, stage: str, total: int) -> Iterator[Ints]:
         """A watch for a kernel with `total` units of work. Raises `Stopped` if it was cut short."""
-        watch = np.zeros(_WATCH_SIZE, np.int64)
+        watch = np.zeros(_WATCH_SIZE, SHARED)
+        watch[_TOTAL] = total
         with self._lock:
             self.check()
-            self._steps[id(watch)] = stage, total, watch
+            self._steps[id(watch)] = stage, watch
         try:
             yield watch
         finally:
@@ -125,14 +131,14 @@ class Run:
     def _expire(self) -> None:
         with self._lock:
             self._expired = True
-            for _, _, watch in self._steps.values():
+            for _, watch in self._steps.values():
                 watch[_STOP] = 1
 
     def status(self) -> tuple[str, float] | None:
         """The oldest step under way, and the share of it that is done."""
         with self._lock:
-            for stage, total, watch in self._steps.values():
-                return stage, min(1.0, int(watch[_DONE]) / max(total, 1))
+            for stage, watch in self._steps.values():
+                return stage, min(1.0, int(watch[_DONE]) / max(int(watch[_TOTAL]), 1))
         return None
 
 

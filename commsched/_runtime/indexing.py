@@ -5,16 +5,16 @@ Numba wraps a negative index around, and the test for that costs a tight loop up
 
 import numpy as np
 
-from commsched._runtime.jit import inlined
+from commsched._runtime.jit import compiled_as
 
 
-@inlined
+@compiled_as(lambda index: np.int64(np.uint32(index)))
 def unsigned(index: int) -> int:
     """An index in [0, 2**32). It is still an int64, so it mixes with any other integer."""
-    return np.int64(np.uint32(index))  # type: ignore[return-value]
+    return int(index) & 0xFFFFFFFF
 
 
-@inlined
+@compiled_as(lambda first, last: range(np.uint32(first), np.uint32(last)))
 def between(first: int, last: int) -> range:
     """`range(first, last)`, for indexes in [0, 2**32)."""
-    return range(np.uint32(first), np.uint32(last))
+    return range(first, last)

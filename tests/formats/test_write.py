@@ -199,7 +199,7 @@ def test_an_interrupted_write_leaves_the_old_file(name, dag, plan, tmp_path, mon
         assert list(tmp_path.iterdir()) == [path] and path.read_text() == "old"
 
 
-def test_ctrl_c_ends_a_read(monkeypatch):
+def test_ctrl_c_ends_a_read(monkeypatch, ctrl_c):
     readers = []
 
     def endless(self, column):

@@ -86,7 +86,34 @@ def test_it_runs_where_no_cache_can_be_written(tmp_path):
     blocked = install(tmp_path) / "__pycache__"
     blocked.touch()  # a file in the folder's place blocks root too, which permissions would not
     folders = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocked))
-    assert python(ONE_CALL, tmp_path, **folders).stdout == "[2] 1\n"
+    run = python(LOAD + CALL.format("'df'"), tmp_path, **folders)
+    assert run.stdout == "[2, 2] 2\n" and run.stderr.count("cannot be kept") == 1
+
+
+def test_a_folder_whose_paths_would_be_too_long_is_passed_over(tmp_path, monkeypatch):
+    deep = tmp_path
+    while (room := os.pathconf(tmp_path, "PC_PATH_MAX") - 40 - len(str(deep))) > 1:
+        deep /= "x" * min(room - 1, 200)
+    monkeypatch.setattr(store, "_candidates", lambda: [deep, tmp_path])
+    assert store.writable_folder.__wrapped__() == tmp_path and not list(deep.iterdir())
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "del numba.core.compiler.CompileResult._reduce",
+        "del numba.core.compiler.CompileResult._rebuild",
+        "del numba.core.codegen.CPUCodegen.magic_tuple",
+        "del numba.core.caching.NullCache",
+    ],
+)
+def test_it_runs_when_numbas_private_parts_change(change, tmp_path):
+    install(tmp_path)
+    if "_rebuild" in change:
+        python(ONE_CALL, tmp_path, NUMBA_CACHE_DIR="")
+    code = f"import numba.core.ccallback; {change}\n" + LOAD + CALL.format("'df'")
+    run = python(code, tmp_path, NUMBA_CACHE_DIR="")
+    assert run.stdout == "[2, 2] 2\n" and run.stderr.count("this version of Numba") == 1
 
 
 @pytest.fixture
@@ -107,7 +134,9 @@ def sorts_after_compiling():
 def test_a_damaged_file_is_compiled_again_and_mended(folder):
     assert sorts_after_compiling()
     (path,) = folder.iterdir()
-    key, whole = Key(*path.stem.split("-")), path.read_bytes()
+    whole = path.read_bytes()
+    key = Key(*whole.partition(b"\n")[0].decode().split())
+    assert len(path.name) <= 31 and store.read(key)
     flipped = whole[:5000] + bytes([whole[5000] ^ 1]) + whole[5001:]
     for damaged in (b"", whole[:20], whole[:-1], flipped, bytes(len(whole))):
         path.write_bytes(damaged)
@@ -140,21 +169,18 @@ def test_a_failed_compilation_gives_up_its_turn(folder):
 def test_a_shared_folder_keeps_what_is_current_or_in_use(folder):
     module = sorting.__name__
     current = Key(module, "sort", sources.fingerprint(module), "tools", "types")
-    stays = {
-        f"{current.stem}.kernel": 100,
-        f"{current._replace(source='recent').stem}.kernel": 1,
-        "notes.txt": 100,
-    }
-    goes = {
-        f"{current._replace(source='old').stem}.kernel": 100,
-        f"{current._replace(toolchain='old').stem}.kernel": 100,
-        f"{current._replace(module='commsched.gone').stem}.kernel": 100,
-        ".draft.tmp": 100,
-        "left.lock": 100,
-    }
-    for name, days in (stays | goes).items():
-        (folder / name).touch()
-        os.utime(folder / name, (0, time.time() - days * 86400))
+
+    def name(**change):
+        key = current._replace(**change)
+        (folder / f"{key.stem}.kernel").write_bytes(store._header(key, b""))
+        return f"{key.stem}.kernel"
+
+    stays = {name(): 100, name(source="recent"): 1, "notes.txt": 100, "recent.spent": 1}
+    goes = [name(source="old"), name(toolchain="old"), name(module="commsched.gone")]
+    goes += [".draft.tmp", "left.lock", "left.spent", "of-an-earlier-release.kernel"]
+    for file, days in (stays | dict.fromkeys(goes, 100)).items():
+        (folder / file).touch()
+        os.utime(folder / file, (0, time.time() - days * 86400))
     new = current._replace(arguments="new")
     store.write(new, b"")
     assert {path.name for path in folder.iterdir()} == {*stays, f"{new.stem}.kernel"}

@@ -118,7 +118,7 @@ def test_a_time_limit_returns_the_best_so_far(time_limit):
     assert not plan.optimal
 
 
-def test_ctrl_c_stops_the_solver():
+def test_ctrl_c_stops_the_solver(ctrl_c):
     before, reports = set(threading.enumerate()), []
 
     def interrupt(stage, _):

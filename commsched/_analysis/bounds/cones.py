@@ -3,10 +3,10 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import leading_zeros
 from numpy.typing import NDArray
 
 from commsched._runtime.arrays import Floats, Ints
+from commsched._runtime.bits import bit, leading_zeros
 from commsched._runtime.indexing import between, unsigned
 from commsched._runtime.jit import inlined
 
@@ -43,7 +43,7 @@ def _pass_up(cones: Cones, node: Any, lanes: int) -> int:
     for edge in between(node.first, node.last):
         parent = unsigned(cones.parents[edge])
         cones.nodes[parent].lanes |= lanes
-        cones.reached[parent >> 6] |= 1 << (parent & 63)
+        cones.reached[parent >> 6] |= bit(parent & 63)
     return node.last - node.first + 1
 
 
@@ -53,15 +53,15 @@ def weigh(cones: Cones, count: int) -> int:
     work, steps = cones.work, 0
     for lane in range(count):
         work[lane] = 0.0
-        steps += _pass_up(cones, cones.nodes[unsigned(cones.weighed[lane])], 1 << lane)
+        steps += _pass_up(cones, cones.nodes[unsigned(cones.weighed[lane])], bit(lane))
     words = cones.weighed[count - 1] // LANES + 1
     for word in range(words - 1, -1, -1):
         while cones.reached[unsigned(word)]:
-            bit = 63 - leading_zeros(cones.reached[unsigned(word)])  # type: ignore[call-arg]
-            cones.reached[unsigned(word)] ^= 1 << bit
-            node = cones.nodes[unsigned(word * LANES + bit)]
+            last = 63 - leading_zeros(cones.reached[unsigned(word)])
+            cones.reached[unsigned(word)] ^= bit(last)
+            node = cones.nodes[unsigned(word * LANES + last)]
             lanes, duration, node.lanes = node.lanes, node.duration, 0
             for lane in range(LANES):
-                work[lane] += duration if lanes & (1 << lane) else 0.0
+                work[lane] += duration if lanes & bit(lane) else 0.0
             steps += _pass_up(cones, node, lanes)
     return steps + words // 4

@@ -77,7 +77,7 @@ def _enter(problem: Problem, phase: _Phase, tally: Any, job: int) -> int:
     prefetch(phase.place, job + AHEAD)
     at, end = unsigned(tally.members), tally.edges
     earliest, since, by_transfer = phase.release[job], np.inf, np.inf
-    total, heaviest, distinct = 0.0, 0.0, np.float32(0)
+    total, heaviest, distinct = 0.0, 0.0, 0.0
     for edge in parent_edges(problem, job):
         parent, delay = parent_at(problem, edge), edge_delay(problem, edge)
         duration = problem.duration[parent]

@@ -7,13 +7,13 @@ every ancestor whose result could not arrive in time.
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from commsched._analysis.bounds.capacity import Reach, least_delay, time_to_gather
 from commsched._model.edges import n_parents, parent_at, parent_edges
 from commsched._model.problem import Problem, edge_delay
 from commsched._runtime.arrays import Floats, Ints
+from commsched._runtime.bits import bit, trailing_zeros
 from commsched._runtime.control import Run, stopped
 from commsched._runtime.heap import Heap, new_heap, pop, push
 from commsched._runtime.indexing import unsigned
@@ -76,8 +76,9 @@ def _take(search: _Search, count: int, release: float, duration: float) -> float
 def _work_of(search: _Search, bits: int) -> float:
     work = 0.0
     while bits:
-        work += search.durations[unsigned(trailing_zeros(bits))]  # type: ignore[call-arg]
-        bits &= bits - 1
+        lowest = unsigned(trailing_zeros(bits))
+        work += search.durations[lowest]
+        bits ^= bit(lowest)
     return work
 
 
@@ -141,7 +142,7 @@ def _by_local_work(
         mark.taken = True
         mark.onward += duration
         if count < _BITS:
-            mark.followers |= 1 << count
+            mark.followers |= bit(count)
             search.durations[count] = duration
         busy = max(busy, _take(search, count, search.release[ancestor], duration))
         has_enough = count >= _BITS and search.work[count] > search.most_work

@@ -1,27 +1,31 @@
-"""The time that this process has spent compiling kernels or reading them from disk."""
+"""The time that this process has lacked compiled kernels: loading, compiling or interpreting."""
 
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-# The seconds so far, and when the work now under way began. One name, so that readers need no lock.
-_reading: tuple[float, float | None] = 0.0, None
+# The seconds so far, when the work now under way began, and how many are at it. One name, so that
+# readers need no lock.
+_reading = 0.0, 0.0, 0
+_writing = threading.Lock()
 
 
 def compile_seconds() -> float:
-    seconds, began = _reading
-    return seconds if began is None else seconds + time.monotonic() - began
+    seconds, began, busy = _reading
+    return seconds + time.monotonic() - began if busy else seconds
 
 
 @contextmanager
 def compiling() -> Iterator[None]:
-    """For the holder of Numba's compiler lock, who may enter again."""
-    global _reading
-    seconds, began = _reading
-    if began is None:
-        _reading = seconds, time.monotonic()
+    _count(1)
     try:
         yield
     finally:
-        if began is None:
-            _reading = compile_seconds(), None
+        _count(-1)
+
+
+def _count(change: int) -> None:
+    global _reading
+    with _writing:
+        _reading = compile_seconds(), time.monotonic(), _reading[2] + change

@@ -1,11 +1,11 @@
-"""A Numba function that keeps its machine code in our cache.
+"""A Numba function that keeps its machine code in our cache, and is interpreted until it has any.
 
 Numba's own cache watches only the function's file, keeps an index that two processes can cross,
-and raises when a file is damaged.
+and raises when a file is damaged. All use of Numba's private parts is here. If they change, kernels
+are compiled in every process.
 """
 
 import functools
-import logging
 import pickle
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -18,11 +18,13 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 from numba.core.runtime import rtsys
 
-from commsched._runtime.cache import store
+from commsched._runtime.cache import notices, store
+from commsched._runtime.cache.accounts import Account
 from commsched._runtime.cache.clock import compiling
 from commsched._runtime.cache.keys import Key, key_of
 from commsched._runtime.cache.turns import turn
 from commsched._runtime.collector import collector_paused
+from commsched._runtime.plain.attempts import GivenUp
 
 on_miss: Callable[[], None] | None = None  # called before a kernel is compiled
 
@@ -30,7 +32,25 @@ on_miss: Callable[[], None] | None = None  # called before a kernel is compiled
 class CachedDispatcher(CPUDispatcher):
     def __init__(self, function: Callable[..., Any], *settings: Any) -> None:
         super().__init__(function, *settings)
+        if not isinstance(self._cache, NullCache):
+            raise TypeError("Numba keeps its cache elsewhere")
         self._cache = _Cache(function)
+
+    def _compile_for_args(self, *arguments: Any) -> Any:
+        """Numba asks this what to call when it has no code for the arguments' types."""
+        try:
+            kinds = tuple(map(self.typeof_pyval, arguments))
+            account = self._cache.account(kinds, self.targetctx)
+        except Exception:  # compiling will tell what is wrong
+            account = None
+        if account is not None and account.is_open():
+            return functools.partial(self._interpret, account)
+        return super()._compile_for_args(*arguments)
+
+    def _interpret(self, account: Account, *arguments: Any) -> Any:
+        with suppress(GivenUp):
+            return account.interpret(arguments)
+        return super()._compile_for_args(*arguments)(*arguments)
 
     def compile(self, sig: Any) -> Any:
         with global_compiler_lock, compiling(), collector_paused(), self._cache.turns:
@@ -43,13 +63,23 @@ class _Cache(NullCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
         self.turns = ExitStack()  # held from a miss until the compiling ends, however it ends
+        self._accounts: dict[Any, Account] = {}
+
+    def account(self, sig: Any, target_context: Any) -> Account:
+        if sig not in self._accounts:
+            self._accounts[sig] = Account(self.function, self._key(sig, target_context.codegen()))
+        return self._accounts[sig]
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        if (key := self._key(sig, target_context.codegen())) is None:
+        try:
+            key = self.account(sig, target_context).key
+        except Exception:
+            return notices.say_numba_changed()
+        if key is None:
             return None
         compiled = _load(key, target_context)
         if compiled is None:
-            _say_compiling()
+            notices.say_compiling()
             if (notify := on_miss) is not None:
                 notify()
             if (folder := store.writable_folder()) is not None:
@@ -58,25 +88,26 @@ class _Cache(NullCache):
         return compiled
 
     def save_overload(self, sig: Any, cres: Any) -> None:
-        key = self._key(sig, cres.codegen)
-        if key is not None and not cres.library.has_dynamic_globals:  # addresses of this process
-            store.write(key, serialize.dumps(cres._reduce()))
+        try:
+            key = self._key(sig, cres.codegen)  # the source may have changed meanwhile
+            if key is None or cres.library.has_dynamic_globals:  # addresses of this process
+                return
+            payload = serialize.dumps(cres._reduce())
+        except Exception:
+            return notices.say_numba_changed()
+        if not store.write(key, payload):
+            notices.say_nothing_is_cached()
 
     def _key(self, sig: Any, codegen: Any) -> Key | None:
         return key_of(self.function, sigutils.normalize_signature(sig)[0], codegen)
 
 
 def _load(key: Key, target_context: Any) -> Any:
-    if (payload := store.read(key)) is not None:
+    if (payload := store.read(key)) is None:
+        return None
+    try:
         # Loaded code needs Numba's runtime, but not the half second of setting up its compiler.
         rtsys.initialize(target_context)
-        with suppress(Exception):  # compiling again cures whatever it is
-            return CompileResult._rebuild(target_context, *pickle.loads(payload))
-    return None
-
-
-@functools.cache
-def _say_compiling() -> None:
-    logging.getLogger("commsched").warning(
-        "commsched: compiling on first use, which can take a minute"
-    )
+        return CompileResult._rebuild(target_context, *pickle.loads(payload))
+    except Exception:  # the file is whole, and this version of Numba wrote it
+        return notices.say_numba_changed()

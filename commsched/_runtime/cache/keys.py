@@ -1,4 +1,4 @@
-"""Everything that a kernel's machine code depends on, as the name of its file."""
+"""Everything that a kernel's machine code depends on, as the key of its file."""
 
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -31,7 +31,8 @@ class Key(NamedTuple):
 
     @property
     def stem(self) -> str:
-        return "-".join(self)
+        """Short, since Windows limits a path to 260 characters."""
+        return short_hash(tuple(self), digits=24)
 
 
 def key_of(function: Callable[..., Any], arguments: Sequence[Any], codegen: Any) -> Key | None:

@@ -24,8 +24,8 @@ class _Source(NamedTuple):
     imports: list[str]  # modules, and members that might be modules
 
 
-def short_hash(content: object) -> str:
-    return hashlib.sha256(repr(content).encode()).hexdigest()[:16]
+def short_hash(content: object, digits: int = 16) -> str:
+    return hashlib.sha256(repr(content).encode()).hexdigest()[:digits]
 
 
 def fingerprint(module: str) -> str | None:

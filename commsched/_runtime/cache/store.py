@@ -3,22 +3,24 @@
 import functools
 import hashlib
 import os
-import tempfile
+import secrets
+import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.misc.appdirs import AppDirs
 
 from commsched._errors import CommschedError
 from commsched._runtime.atomic import atomic_write
 from commsched._runtime.cache.keys import Key
 from commsched._runtime.cache.sources import PACKAGE, fingerprint
 
-_SUFFIX = ".kernel"
+_CODE, _SPENT = ".kernel", ".spent"
+_LONGEST_NAME = 45  # that of a kernel's draft
+_SECONDS_PER_BYTE = 0.01  # the length of a file is a sum that processes can add to without a lock
 _BESIDE_PACKAGE = PACKAGE / "__pycache__" / "kernels"
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _DAY = 24 * 60 * 60
@@ -30,49 +32,85 @@ def _candidates() -> Iterator[Path]:
     if config.CACHE_DIR:
         yield Path(config.CACHE_DIR, "commsched").absolute()
     yield _BESIDE_PACKAGE
-    home = Path(AppDirs(appname="numba", appauthor=False).user_cache_dir, "commsched")
+    home = Path(os.path.expanduser(_folder_for_user()), "commsched")
     if home.is_absolute():  # it starts with "~" for a user without a home
         yield home
+
+
+def _folder_for_user() -> str:
+    if sys.platform == "win32":
+        return os.path.join(os.environ.get("LOCALAPPDATA") or "~/AppData/Local", "numba", "Cache")
+    if sys.platform == "darwin":
+        return "~/Library/Caches/numba"
+    return os.path.join(os.environ.get("XDG_CACHE_HOME") or "~/.cache", "numba")
 
 
 @functools.cache
 def writable_folder() -> Path | None:
     for folder in _candidates():
+        # Not `tempfile`: on Windows it takes a refusal for a name in use, and tries on and on.
+        probe = folder / f"{secrets.token_hex(8)}.tmp".rjust(_LONGEST_NAME, "0")
         with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
+            probe.touch(exist_ok=False)
+            probe.unlink()
             return folder
     return None
 
 
-def _checksum(key: Key, payload: bytes) -> bytes:
-    return hashlib.sha256(key.stem.encode() + payload).digest()
+def _places(key: Key) -> Iterator[Path]:
+    """Read-only folders count: an image may come with a cache."""
+    for folder in _candidates():
+        yield folder / (key.stem + _CODE)
+        if folder == writable_folder():
+            break
+
+
+def _header(key: Key, payload: bytes) -> bytes:
+    return f"{' '.join(key)}\n".encode() + hashlib.sha256(payload).digest()
+
+
+def has(key: Key) -> bool:
+    return any(map(os.path.exists, _places(key)))
 
 
 def read(key: Key) -> bytes | None:
-    """What was written under the key. Read-only folders count: an image may come with a cache."""
-    for folder in _candidates():
-        path = folder / (key.stem + _SUFFIX)
+    """What was written under the key."""
+    for path in _places(key):
         with suppress(OSError):
             content = path.read_bytes()
-            checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
-            if checksum == _checksum(key, payload):
+            start = content.find(b"\n") + 1 + _CHECKSUM_BYTES
+            if content[:start] == _header(key, content[start:]):
                 _mark_used(path)
-                return payload
-        if folder == writable_folder():
-            break
+                return content[start:]
     return None
 
 
-def write(key: Key, payload: bytes) -> None:
-    """Keep the payload, if the disk allows."""
-    if (folder := writable_folder()) is None:
-        return
-    with suppress(OSError, CommschedError):
-        _remove_old_files(folder, key.toolchain)
-        folder.mkdir(parents=True, exist_ok=True)
-        with atomic_write(folder / (key.stem + _SUFFIX)) as file:
-            file.write(_checksum(key, payload) + payload)
+def write(key: Key, payload: bytes) -> bool:
+    """Keep the payload, and say whether the disk allowed it."""
+    if (folder := writable_folder()) is not None:
+        with suppress(OSError, CommschedError):
+            _remove_old_files(folder, key.toolchain)
+            folder.mkdir(parents=True, exist_ok=True)
+            with atomic_write(folder / (key.stem + _CODE)) as file:
+                file.write(_header(key, payload) + payload)
+            (folder / (key.stem + _SPENT)).unlink(missing_ok=True)
+            return True
+    return False
+
+
+def spent(key: Key) -> float:
+    """The seconds that all processes have spent on interpreting the kernel."""
+    if (folder := writable_folder()) is not None:
+        with suppress(OSError):
+            return (folder / (key.stem + _SPENT)).stat().st_size * _SECONDS_PER_BYTE
+    return 0.0
+
+
+def spend(key: Key, seconds: float) -> None:
+    if (count := round(seconds / _SECONDS_PER_BYTE)) and (folder := writable_folder()) is not None:
+        with suppress(OSError), open(folder / (key.stem + _SPENT), "ab") as file:
+            file.write(bytes(count))
 
 
 def _mark_used(path: Path) -> None:
@@ -89,18 +127,24 @@ def _remove_old_files(folder: Path, toolchain: str) -> None:
     for path in folder.glob("*"):
         with suppress(OSError):
             is_old = time.time() - path.stat().st_mtime > _UNUSED_SECONDS
-            parts = path.stem.split("-")
-            if path.suffix == _SUFFIX and len(parts) == len(Key._fields):
-                key = Key(*parts)
-                if key.source != current(key.module):
-                    is_old = is_old or not is_shared
-                elif key.toolchain == toolchain:
-                    continue
-            elif path.suffix not in (".lock", ".tmp"):  # which a killed process leaves
-                continue
-            if is_old:
+            if path.suffix != _CODE:
+                goes = is_old and path.suffix in (".lock", ".tmp", _SPENT)
+            elif is_old or not is_shared:
+                key = _current_key(path, current)
+                goes = key is None or (is_old and key.toolchain != toolchain)
+            else:
+                goes = False
+            if goes:
                 path.unlink()
     if not is_shared:
         for path in PACKAGE.glob("**/__pycache__/*.nb[ic]"):  # of releases that used Numba's cache
             with suppress(OSError):
                 path.unlink()
+
+
+def _current_key(path: Path, current: Callable[[str], str | None]) -> Key | None:
+    """The file's key, if it was compiled from today's source."""
+    with open(path, "rb") as file:
+        parts = file.readline().decode(errors="replace").split()
+    key = Key(*parts) if len(parts) == len(Key._fields) else None
+    return key if key and key.source == current(key.module) else None

@@ -1,5 +1,6 @@
 """Simulated annealing over the rows of a small schedule. Each move times all rows anew."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from commsched._model.costs import run_time
 from commsched._model.edges import parent_at, parent_edges
 from commsched._model.problem import Placement, Problem, may_copy
 from commsched._runtime.arrays import Ints
+from commsched._runtime.bits import bit
 from commsched._runtime.chance import below, new_random, uniform
 from commsched._runtime.control import Run, stopped
 from commsched._runtime.jit import inlined, kernel
@@ -128,10 +130,10 @@ def _time(
         record(problem, clock, row, job, machine, end)
         makespan = max(makespan, end)
         if problem.transfer_price:
-            present[job] |= 1 << machine
+            present[job] |= bit(machine)
             for edge in parent_edges(problem, job):
                 transfers += 1 - ((present[parent_at(problem, edge)] >> machine) & 1)
-                present[parent_at(problem, edge)] |= 1 << machine
+                present[parent_at(problem, edge)] |= bit(machine)
     for job in range(n_jobs):
         total += clock.first_end[job]
     objective = makespan + problem.transfer_price * transfers
@@ -159,7 +161,7 @@ def _anneal(
             best = objective
             _assign(states, _BEST, _TRIAL)
         temperature = heat * (1 - move / moves)
-        if trial < np.inf and trial <= cost - temperature * np.log(1 - uniform(random)):
+        if trial < np.inf and trial <= cost - temperature * math.log(1 - uniform(random)):
             cost = trial
             _assign(states, _NOW, _TRIAL)
 

@@ -107,7 +107,7 @@ def _note_reader(levels: Levels, feeder: int, machine: int, bottom: float, delay
 def _note_demand(demand: Demand, feeder: int, parent: int, row: int, nth: int, bit: int) -> None:
     demand.feeds[feeder] |= bit
     if nth < MASK_BITS and not demand.wanted_on[parent] & bit:
-        demand.last_uses[row] |= 1 << nth
+        demand.last_uses[row] |= bit_of(nth)
     demand.wanted_on[parent] |= bit
 
 

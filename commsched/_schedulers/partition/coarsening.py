@@ -1,10 +1,12 @@
 """From one level to the next: each node joins the neighbour that it is most tied to."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from commsched._runtime.arrays import Ints
+from commsched._runtime.bits import single
 from commsched._runtime.chance import below, uniform
 from commsched._runtime.control import Run, stopped
 from commsched._runtime.indexing import between, unsigned
@@ -39,7 +41,7 @@ class _Grouping(NamedTuple):
 def _fits(state: _Grouping, node: int, leader: int) -> bool:
     one, other = state.groups[node], state.groups[leader]
     span = max(one.last, other.last) - min(one.first, other.first) + 1
-    return other.members < _MOST_MEMBERS and one.work + other.work <= span * state.most_work
+    return other.members < _MOST_MEMBERS and single(one.work + other.work) <= span * state.most_work
 
 
 @inlined
@@ -78,7 +80,7 @@ def _strongest_ties(level: Level, state: _Grouping, node: int) -> tuple[int, int
     for at in range(_list_ties(level, state, node)):
         leader = unsigned(state.tied[at])
         group = groups[leader]
-        tie = group.tie / np.sqrt(group.work)
+        tie = single(group.tie / single(math.sqrt(group.work)))
         group.tie = 0
         if tie > strongest:
             wanted, strongest = leader, tie

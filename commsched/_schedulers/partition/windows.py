@@ -48,7 +48,8 @@ def _weigh(problem: Problem, time: Floats, tightness: float, scale: float, weigh
         for edge in parent_edges(problem, job):
             parent = parent_at(problem, edge)
             apart = min(abs(time[job] - time[parent]) / scale, 1e6)
-            weight[edge] = 1 / n_children(problem, parent) + tightness / (1 + apart**4)
+            square = apart * apart
+            weight[edge] = 1 / n_children(problem, parent) + tightness / (1 + square * square)
 
 
 def edge_weights(problem: Problem, time: Floats, tightness: float) -> Floats:

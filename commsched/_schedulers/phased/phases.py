@@ -20,7 +20,7 @@ def _propose(
     last, latest = first, NONE
     for edge in parent_edges(problem, job):
         place = frontier.place[parent_at(problem, edge)]
-        phase.part.parents[unsigned(last)] = place
+        phase.part.parents[unsigned(last)] = unsigned(place)
         last += place >= 0
         latest = max(latest, ~place)
     node, member = phase.part.nodes[at], phase.members[at]

@@ -10,6 +10,7 @@ import numpy as np
 
 from commsched._model.problem import Problem
 from commsched._runtime.arrays import Ints
+from commsched._runtime.bits import bit
 from commsched._runtime.chance import scramble
 from commsched._runtime.indexing import unsigned
 from commsched._runtime.jit import inlined
@@ -53,7 +54,7 @@ def holds(pairs: CopySet, job: int, machine: int) -> bool:
 def add(pairs: CopySet, job: int, machine: int) -> None:
     word = pairs.word[unsigned(job)]
     if len(pairs.table) == 0:
-        pairs.word[unsigned(job)] = word | (1 << machine)
+        pairs.word[unsigned(job)] = word | bit(machine)
     elif word == 0:
         pairs.word[unsigned(job)] = machine + 1
     elif word & (_HAS_MORE - 1) != machine + 1:

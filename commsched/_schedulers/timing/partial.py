@@ -9,6 +9,7 @@ from commsched._model.costs import run_time, usual_delay
 from commsched._model.edges import parent_at, parent_edges
 from commsched._model.problem import Placement, Problem, edge_delay
 from commsched._runtime.arrays import Floats, Ints
+from commsched._runtime.bits import bit
 from commsched._runtime.indexing import unsigned
 from commsched._runtime.jit import inlined
 from commsched._schedulers.timing.copies import (
@@ -69,7 +70,7 @@ def placed_rows(placed: Partial, makespan: float) -> Placement:
 @inlined
 def bit_of(machine: int) -> int:
     """A machine's place in a mask. Past 64 machines several share one, so a set bit means maybe."""
-    return 1 << (machine & (MASK_BITS - 1))
+    return bit(machine & (MASK_BITS - 1))
 
 
 @inlined

@@ -11,6 +11,7 @@ import numpy as np
 
 from commsched._runtime.arrays import Floats, Ints
 from commsched._runtime.chance import scramble
+from commsched._runtime.indexing import unsigned
 from commsched._runtime.jit import inlined
 from commsched._schedulers.phased.sketches.median import median
 
@@ -25,7 +26,7 @@ def _entry(rank: float, weight: float) -> int:
 
 @inlined
 def _low_half(entry: int) -> float:
-    return np.float64(np.int32(entry).view(np.float32))
+    return np.float64(np.uint32(unsigned(entry)).view(np.float32))
 
 
 class BottomT(NamedTuple):

@@ -8,11 +8,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
-from numba import extending, types
+from numba import types
 from numba.core import cgutils
 
-intrinsic: Any = extending.intrinsic  # its stub keeps the typing context as a parameter
+from commsched._runtime.jit import lowered_as
 
 LANES = 64
 _BYTES, _WORDS, _SUMS = (ir.VectorType(ir.IntType(bits), LANES) for bits in (8, 16, 32))
@@ -69,10 +70,7 @@ class _Cells:
         self.store_first(offset, larger)
 
 
-@intrinsic
-def clear_lanes(typing: Any, cells: Any, at: Any, size: Any) -> Any:
-    """cells[at:][:size] = 0"""
-
+def _clear(typing: Any, cells: Any, at: Any, size: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         arrays = _Cells(context, builder, signature, values)
         with _loop(builder, values[2]) as offset:
@@ -81,10 +79,7 @@ def clear_lanes(typing: Any, cells: Any, at: Any, size: Any) -> Any:
     return types.void(cells, types.intp, types.intp), generate
 
 
-@intrinsic
-def merge_lanes(typing: Any, cells: Any, at: Any, other: Any, first: Any, size: Any) -> Any:
-    """cells[at:][:size] = maximum(cells[at:][:size], other[first:][:size])"""
-
+def _merge(typing: Any, cells: Any, at: Any, other: Any, first: Any, size: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         arrays = _Cells(context, builder, signature, values)
         with _loop(builder, values[4]) as offset:
@@ -93,12 +88,7 @@ def merge_lanes(typing: Any, cells: Any, at: Any, other: Any, first: Any, size: 
     return types.void(cells, types.intp, other, types.intp, types.intp), generate
 
 
-@intrinsic
-def raise_lanes(
-    typing: Any, cells: Any, at: Any, draws: Any, first: Any, size: Any, level: Any
-) -> Any:
-    """cells[at:][:size] = maximum(cells[at:][:size], (draws[first:][:size] + level) >> 8)"""
-
+def _raise(typing: Any, cells: Any, at: Any, draws: Any, first: Any, size: Any, level: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         arrays = _Cells(context, builder, signature, values)
         one = builder.insert_element(ir.Constant(_WORDS, None), values[5], _SUMS.element(0))
@@ -111,10 +101,7 @@ def raise_lanes(
     return types.void(cells, types.intp, draws, types.intp, types.intp, types.uint16), generate
 
 
-@intrinsic
-def sum_lanes(typing: Any, cells: Any, at: Any, mask: Any, first: Any, size: Any) -> Any:
-    """sum(cells[at:][:size] & mask[first:][:size])"""
-
+def _sum(typing: Any, cells: Any, at: Any, mask: Any, first: Any, size: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         arrays = _Cells(context, builder, signature, values)
         kind = ir.FunctionType(_SUMS.element, [_SUMS])
@@ -128,3 +115,29 @@ def sum_lanes(typing: Any, cells: Any, at: Any, mask: Any, first: Any, size: Any
         return builder.load(total)
 
     return types.int32(cells, types.intp, mask, types.intp, types.intp), generate
+
+
+def _span(cells: Any, at: int, size: int) -> Any:
+    return np.asarray(cells)[at : at + size]
+
+
+@lowered_as(_clear)
+def clear_lanes(cells: Any, at: int, size: int) -> None:
+    _span(cells, at, size)[:] = 0
+
+
+@lowered_as(_merge)
+def merge_lanes(cells: Any, at: int, other: Any, first: int, size: int) -> None:
+    ours = _span(cells, at, size)
+    np.maximum(ours, _span(other, first, size), out=ours)
+
+
+@lowered_as(_raise)
+def raise_lanes(cells: Any, at: int, draws: Any, first: int, size: int, level: int) -> None:
+    ours = _span(cells, at, size)
+    np.maximum(ours, (_span(draws, first, size) + np.uint16(level)) >> 8, out=ours)
+
+
+@lowered_as(_sum)
+def sum_lanes(cells: Any, at: int, mask: Any, first: int, size: int) -> int:
+    return int((_span(cells, at, size) & _span(mask, first, size)).sum())

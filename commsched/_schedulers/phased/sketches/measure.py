@@ -39,7 +39,7 @@ def _by_class(choose: Callable[[Any], Callable[..., Any]]) -> Callable[..., Any]
     """
 
     def helper(*arguments: Any) -> Any:
-        raise TypeError("only kernels can call this")
+        return choose(type(arguments[0]))(*arguments)
 
     options: Any = INLINED_OPTIONS
     overload(helper, options, strict=False)(lambda *types: choose(types[0].instance_class))

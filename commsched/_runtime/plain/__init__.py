@@ -1,0 +1,1 @@
+"""Running kernels as plain Python, with the results of their compiled code."""
