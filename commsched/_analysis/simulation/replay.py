@@ -1,0 +1,38 @@
+"""A scheduler's rows with the times that they really take."""
+
+import numpy as np
+
+from commsched._analysis.simulation.events import shared_times
+from commsched._analysis.simulation.rows import Rows
+from commsched._analysis.simulation.unshared import unshared_times
+from commsched._analysis.simulation.wiring import wired
+from commsched._model.links import Links
+from commsched._model.problem import Placement, Problem, is_shared
+from commsched._runtime.control import Run
+
+
+def _as_started(links: Links, rows: Placement) -> Rows:
+    """By start, end, job and machine. Rows that take no time stay as they are listed."""
+    job, machine, start = rows[:3]
+    took = links.work[job, links.kind[machine]] / links.speed[machine]
+    place = (job * np.int64(2**31) + links.number[machine]) * (took > 0)
+    order = np.lexsort((place, took, start))
+    return Rows(job[order], machine[order], start[order], (start + took)[order])
+
+
+def replayed(problem: Problem, rows: Placement, run: Run) -> Placement:
+    """The same jobs on the same machines in the same order, listed by their true starts.
+
+    The given starts say what is needed soonest, and which copy sends. They may ignore what sending
+    takes, but no row may start before the end of one that it has to follow.
+    """
+    if problem.links is not None and is_shared(problem):
+        planned = _as_started(problem.links, rows)
+        job, machine = planned[:2]
+        start, end = shared_times(problem.links, planned, wired(problem, planned, run), run)[:2]
+    else:
+        job, machine = rows.job.copy(), rows.machine.copy()
+        start, end = unshared_times(problem, job, machine, run)
+    order = np.argsort(start, kind="stable")
+    makespan = float(end.max(initial=0.0))
+    return Placement(job[order], machine[order], start[order], makespan, rows.stats, is_true=True)

@@ -1,0 +1,132 @@
+"""Max-min fair rates for the transfers under way, which are called flows.
+
+A host's connection has two ways, out and in. Each way has a level: the rate that fills it, if
+every flow gets that rate or the lower one to which it is held elsewhere. The rates are fair once
+each flow has the least of its two levels and its own cap. A change makes a way find its level
+again, and spreads only through the flows whose rates it alters.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from commsched._analysis.simulation.worklist import Worklist, has_any, new_worklist, put, take
+from commsched._runtime.arrays import Floats, Ints, ints
+from commsched._runtime.indexing import unsigned
+from commsched._runtime.jit import inlined
+
+AT_ONCE = 4  # flows into one host; flow `f` goes to host `f // AT_ONCE`
+_NOISE = 2.0**-42  # a rate that changes by less than this share is left as it is
+
+
+class Shares(NamedTuple):
+    # By way: 2 * host is out, and the next is in.
+    capacity: Floats
+    level: Floats
+    n_flows: Ints
+    # Each way's flows form a ring. A flow's two nodes are 2 * flow and the next. The ways' follow.
+    way: Ints
+    next: Ints
+    previous: Ints
+    # By flow.
+    cap: Floats
+    rate: Floats
+    left: Floats  # the size that had yet to pass...
+    since: Floats  # ...at this time
+    unsettled: Worklist  # ways
+    changed: Worklist  # hosts, into which a flow has ended or changed its rate
+
+
+def new_shares(connection: Floats) -> Shares:
+    hosts = len(connection)
+    ring = np.arange(2 * (AT_ONCE + 1) * hosts, dtype=np.int32)
+    return Shares(
+        connection.repeat(2),
+        np.full(2 * hosts, np.inf),
+        ints(2 * hosts),
+        ints(len(ring)),
+        ring,
+        ring.copy(),
+        *np.zeros((4, AT_ONCE * hosts)),
+        new_worklist(2 * hosts),
+        new_worklist(hosts),
+    )
+
+
+@inlined
+def _head(shares: Shares, way: int) -> int:
+    return unsigned(2 * len(shares.rate) + way)
+
+
+@inlined
+def _join(shares: Shares, node: int, way: int) -> None:
+    head = _head(shares, way)
+    after = unsigned(shares.next[head])
+    shares.way[node], shares.next[node], shares.previous[node] = way, after, head
+    shares.next[head] = shares.previous[after] = node
+    shares.n_flows[way] += 1
+    put(shares.unsettled, way)
+
+
+@inlined
+def _leave(shares: Shares, node: int) -> None:
+    way = unsigned(shares.way[node])
+    before, after = unsigned(shares.previous[node]), unsigned(shares.next[node])
+    shares.next[before], shares.previous[after] = after, before
+    shares.n_flows[way] -= 1
+    if shares.level[way] < np.inf:
+        put(shares.unsettled, way)
+
+
+@inlined
+def open_flow(shares: Shares, flow: int, sender: int, size: float, cap: float, now: float) -> None:
+    shares.cap[flow], shares.rate[flow] = cap, 0.0
+    shares.left[flow], shares.since[flow] = size, now
+    _join(shares, 2 * flow, 2 * unsigned(sender))
+    _join(shares, 2 * flow + 1, 2 * (flow // AT_ONCE) + 1)
+
+
+@inlined
+def close_flow(shares: Shares, flow: int) -> None:
+    _leave(shares, 2 * flow)
+    _leave(shares, 2 * flow + 1)
+
+
+@inlined
+def _held_to(shares: Shares, node: int) -> float:
+    """The most that a flow's cap and its other way allow."""
+    return min(shares.cap[node >> 1], shares.level[unsigned(shares.way[node ^ 1])])
+
+
+@inlined
+def _level(shares: Shares, way: int) -> float:
+    """Infinite if the way is not full."""
+    head, level, free, used = _head(shares, way), 0.0, shares.n_flows[way], 0.0
+    while free > 0:
+        level = max(level, (shares.capacity[way] - used) / free)
+        were_free, free, used, node = free, 0, 0.0, unsigned(shares.next[head])
+        while node != head:
+            most = _held_to(shares, node)
+            used += most if most < level else 0.0
+            free += most >= level
+            node = unsigned(shares.next[node])
+        if free == were_free:
+            return level
+    return np.inf
+
+
+@inlined
+def share_out(shares: Shares, now: float) -> None:
+    while has_any(shares.unsettled):
+        way = take(shares.unsettled)
+        shares.level[way] = level = _level(shares, way)
+        head = _head(shares, way)
+        node = unsigned(shares.next[head])
+        while node != head:
+            flow, rate = node >> 1, min(level, _held_to(shares, node))
+            if abs(rate - shares.rate[flow]) > _NOISE * rate:
+                shares.left[flow] -= shares.rate[flow] * (now - shares.since[flow])
+                shares.rate[flow], shares.since[flow] = rate, now
+                put(shares.unsettled, shares.way[node ^ 1])
+                put(shares.changed, flow // AT_ONCE)
+            node = unsigned(shares.next[node])
