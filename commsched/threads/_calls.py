@@ -116,7 +116,7 @@ def _checked_call(dtype: np.dtype[Any]) -> Any:
     @njit(**_USUAL_OPTIONS)
     def call(function: Any, job: int, inputs: Any, arguments: Any) -> Any:
         result = function(job, inputs, *arguments)
-        value = _as_item_of(inputs, result)  # type: ignore[call-arg]
+        value: Any = _as_item_of(inputs, result)  # type: ignore[call-arg]
         if is_whole and (value != result or (value < 0) != (result < 0)):
             raise ResultDoesNotFit(job, result, name)
         return value
