@@ -47,7 +47,32 @@ def _cores_beside(links: Links | None, machine: int) -> tuple[int, int]:
 
 
 @inlined
+def _machine_on(links: Links | None, host: int) -> int:
+    if links is None:
+        return unsigned(host)
+    return unsigned(links.first_machine[unsigned(host)])
+
+
+@inlined
+def _site_of(links: Links | None, machine: int) -> int:
+    if links is None:
+        return machine
+    return _host_of(links, machine) if links.is_pooled else machine
+
+
+@inlined
+def _machine_at(links: Links | None, site: int, turn: int) -> int:
+    if links is None:
+        return site
+    if not links.is_pooled:
+        return site
+    first = links.first_machine[site]
+    return first + turn % (links.first_machine[site + 1] - first)
+
+
+@inlined
 def run_time(problem: Problem, job: int, machine: int) -> float:
+    """`NEVER` on a kind that cannot run the job."""
     return _run_time(problem, problem.links, job, machine)
 
 
@@ -73,3 +98,21 @@ def cores_beside(problem: Problem, machine: int) -> tuple[int, int]:
 def host_of(problem: Problem, machine: int) -> int:
     """Each identical machine is a host of its own."""
     return _host_of(problem.links, machine)
+
+
+@inlined
+def machine_on(problem: Problem, host: int) -> int:
+    """The host's first."""
+    return _machine_on(problem.links, host)
+
+
+@inlined
+def site_of(problem: Problem, machine: int) -> int:
+    """Where a result has to go once, for this machine to have it: its host, if cores share."""
+    return _site_of(problem.links, machine)
+
+
+@inlined
+def machine_at(problem: Problem, site: int, turn: int) -> int:
+    """One of a site's machines, which `turn` picks."""
+    return _machine_at(problem.links, site, turn)

@@ -29,6 +29,24 @@ def new_limits(demands: Demands, order: Ints) -> Limits:
     return Limits(binds, *map(frozen, arrays))
 
 
+def units_of(limits: Limits, n_jobs: int) -> Ints:
+    """For each job, the first job of its group, or else itself."""
+    unit = np.arange(n_jobs, dtype=np.int32)
+    if len(limits.group):
+        members = np.flatnonzero(limits.group != FREE)
+        first = np.full(limits.group.max() + 1, n_jobs, np.int32)
+        np.minimum.at(first, limits.group[members], unit[members])
+        unit[members] = first[limits.group[members]]
+    return unit
+
+
+def own_memory(limits: Limits, n_jobs: int) -> Floats:
+    """By job, with a group's memory counted at its first job alone."""
+    if len(limits.memory) == 0:
+        return np.zeros(n_jobs)
+    return limits.memory * (units_of(limits, n_jobs) == np.arange(n_jobs))
+
+
 def with_jobs(limits: Limits, jobs: Ints | slice) -> Limits:
     """For a problem made of these jobs, in this order."""
     arrays = {name: getattr(limits, name) for name in ("pin", "group", "memory", "home")}

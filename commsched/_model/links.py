@@ -40,6 +40,7 @@ class Links(NamedTuple):
     size: Floats  # by edge; empty if sizes cost nothing
     step: float
     rounds_up: bool  # times for a schedule are rounded up to the grid, and for a bound down
+    is_pooled: bool  # the cores of every host share results for free
     usual: Usual
     limits: Limits
 
@@ -63,14 +64,19 @@ def time_at_speed(links: Links, job: int, machine: int) -> float:
 
 
 @inlined
-def time_between_hosts(links: Links, edge: int, from_host: int, to_host: int) -> float:
-    """The time to send along an edge to another machine, which may be on the same host."""
-    link = link_index(links.stride, from_host, to_host)
-    time = links.delay[link]
+def latency_between_hosts(links: Links, edge: int, from_host: int, to_host: int) -> float:
+    time = links.delay[link_index(links.stride, from_host, to_host)]
     if len(links.own_delay) and from_host != to_host:
         time += links.own_delay[unsigned(edge)]
+    return time
+
+
+@inlined
+def time_between_hosts(links: Links, edge: int, from_host: int, to_host: int) -> float:
+    """The time to send along an edge, alone, to another machine, which may be on the same host."""
+    time = latency_between_hosts(links, edge, from_host, to_host)
     if len(links.size):
-        rate = links.bandwidth[link]
+        rate = links.bandwidth[link_index(links.stride, from_host, to_host)]
         if len(links.connection) and from_host != to_host:
             rate = min(rate, links.connection[from_host], links.connection[to_host])
         time += on_grid(links, links.size[unsigned(edge)] / rate)
@@ -151,6 +157,7 @@ def new_links(
     order = _host_order(cluster, cost.reshape(stride, stride) if stride else None)
     cores = np.minimum(cluster.cores, max(len(work), 1))  # no host has use for more
     usual = _usual(tables, cost, cores)
+    within = cost[~is_between_hosts(stride) & (pairs_by_link(cores, stride) > 0)]
     if stride:
         link = (order[:, None] * stride + order).ravel()
         delay, bandwidth = delay[link], bandwidth[link]
@@ -176,6 +183,7 @@ def new_links(
         size,
         step,
         rounds_up,
+        not within.any(),
         usual,
         new_limits(demands, order),
     )

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from commsched._model.ahead import prefetch_in_order
-from commsched._model.costs import cores_beside, run_time, send_time, usual_delay
+from commsched._model.costs import cores_beside, host_of, run_time, send_time, usual_delay
+from commsched._model.demands import FREE
 from commsched._model.edges import parent_at, parent_edges
 from commsched._model.problem import Placement, Problem, even_load, speed_shares, typical_delay
 from commsched._runtime.arrays import Floats, Ints
@@ -14,10 +15,17 @@ from commsched._runtime.heap import Heap, replace_top
 from commsched._runtime.indexing import unsigned
 from commsched._runtime.jit import inlined, kernel
 from commsched._schedulers.serial import serial
+from commsched._schedulers.timing.bookings import (
+    Bookings,
+    book_memory,
+    bound_host,
+    memory_left,
+    with_room,
+)
 
 # A job may end this share of a delay later than it could, to stay near its inputs.
 _PATIENCE = 0.25
-_CORES_SCANNED = 16
+_CORES_SCANNED = _HOSTS_SCANNED = 16
 
 
 class _State(NamedTuple):
@@ -31,6 +39,7 @@ class _Loads(NamedTuple):
     heap: Heap  # of `free` plus `lag`. Keys are brought up to date only when they matter.
     lag: Floats  # by machine: how much longer than the fastest it takes for a mean job
     share: Floats  # by machine: of the total speed
+    idlest: Ints  # by host, where jobs are limited: about its idlest core
 
 
 class _Pace(NamedTuple):
@@ -77,15 +86,21 @@ def _scan_inputs(problem: Problem, state: _State, job: int, home: int) -> tuple[
 
 
 @inlined
+def _idlest_beside(problem: Problem, free: Floats, machine: int) -> int:
+    (first, last), core, idlest = cores_beside(problem, machine), machine, machine
+    for _ in range(min(last - first - 1, _CORES_SCANNED)):
+        core = core + 1 if core + 1 < last else first
+        idlest = core if free[unsigned(core)] < free[unsigned(idlest)] else idlest
+    return idlest
+
+
+@inlined
 def _best_core(problem: Problem, state: _State, job: int, home: int) -> tuple[int, float]:
     """`home`, or another core of its host if the job starts sooner there; and the start."""
     start = _start_on(problem, state, job, home)
     if start > state.free[home]:
         return home, start
-    (first, last), core, idlest = cores_beside(problem, home), home, home
-    for _ in range(min(last - first - 1, _CORES_SCANNED)):
-        core = core + 1 if core + 1 < last else first
-        idlest = core if state.free[unsigned(core)] < state.free[unsigned(idlest)] else idlest
+    idlest = _idlest_beside(problem, state.free, home)
     sooner = start if idlest == home else _start_on(problem, state, job, idlest)
     return (idlest, sooner) if sooner < start else (home, start)
 
@@ -106,11 +121,44 @@ def _less_loaded(
     return -1
 
 
+@inlined
+def _better_host(
+    problem: Problem,
+    bookings: Bookings,
+    free: Floats,
+    idlest: Ints,
+    job: int,
+    near: int,
+    sent: float,
+    to_beat: float,
+) -> int:
+    """`_less_loaded` where hosts differ from job to job. Here `to_beat` is an end."""
+    best, bound = -1, bound_host(problem, bookings, job)
+    host = host_of(problem, near) if bound == FREE else bound
+    for scanned in range(len(idlest) if bound == FREE else 1):
+        machine = unsigned(idlest[host])
+        start = max(sent, free[machine])
+        if start + problem.duration[job] < to_beat:
+            end = start + run_time(problem, job, machine)
+            if end < to_beat and memory_left(problem, bookings, job, machine) >= 0:
+                best, to_beat = machine, end
+        if scanned >= _HOSTS_SCANNED and to_beat < np.inf:
+            break
+        host = host + 1 if host + 1 < len(idlest) else 0
+    return best
+
+
 @kernel
 def _append(
-    problem: Problem, order: Ints, pace: _Pace, state: _State, loads: _Loads, watch: Ints
+    problem: Problem,
+    order: Ints,
+    pace: _Pace,
+    state: _State,
+    loads: _Loads,
+    bookings: Bookings | None,
+    watch: Ints,
 ) -> bool:
-    """False if it was given up."""
+    """False if it was given up, or a job was left without a host."""
     current, work_left, spare = 0, problem.work, pace.spare
     for row in range(len(order)):
         if spare < 0 or stopped(watch, row):
@@ -122,8 +170,16 @@ def _append(
         if problem.links is not None:
             home, start = _best_core(problem, state, job, home)
         end, slack = start + run_time(problem, job, home), min(pace.patience, work_left * pace.fade)
-        to_beat = end - problem.duration[job] - slack
-        away = _less_loaded(state.free, loads, current, sent, to_beat, slack)
+        if bookings is None:
+            to_beat = end - problem.duration[job] - slack
+            away = _less_loaded(state.free, loads, current, sent, to_beat, slack)
+        else:
+            end = end if memory_left(problem, bookings, job, home) >= 0 else np.inf
+            away = _better_host(
+                problem, bookings, state.free, loads.idlest, job, home, sent, end - slack
+            )
+            if away < 0 and end == np.inf:
+                return False
         if away >= 0:
             there = max(sent, state.free[away])
             if problem.links is not None:
@@ -135,6 +191,9 @@ def _append(
         state.owner[job], state.start[row] = home, start
         state.end[job] = state.free[home] = end
         work_left -= problem.duration[job]
+        if bookings is not None:
+            book_memory(problem, bookings, job, home)
+            loads.idlest[host_of(problem, home)] = _idlest_beside(problem, state.free, home)
     return True
 
 
@@ -146,22 +205,30 @@ def greedy_within(
     jobs = np.arange(n_jobs, dtype=np.int32) if order is None else order
     lag = (shares[0] / shares - 1) * problem.work / max(n_jobs, 1)
     by_lag = np.argsort(lag, kind="stable").astype(np.int32)
-    state = _new_state(problem, np.empty(n_jobs, np.int32))
-    loads = _Loads(Heap(lag[by_lag], by_lag), lag, shares)
     fade = _PATIENCE * load / (problem.work or 1)
     pace = _Pace(_PATIENCE * typical_delay(problem), fade, to_beat - load)
-    with run.step("appending", n_jobs) as watch:
-        finished = _append(problem, jobs, pace, state, loads, watch)
-    if not finished:
-        return None
-    owner = state.owner if order is None else state.owner[order]
-    return Placement(jobs, owner, state.start, float(state.free.max()))
+
+    def place(bookings: Bookings | None) -> Placement | None:
+        state = _new_state(problem, np.empty(n_jobs, np.int32))
+        idlest = (
+            np.empty(0, np.int32)
+            if problem.links is None
+            else problem.links.first_machine[:-1].copy()
+        )
+        loads = _Loads(Heap(lag[by_lag], by_lag.copy()), lag, shares, idlest)
+        with run.step("appending", n_jobs) as watch:
+            if not _append(problem, jobs, pace, state, loads, bookings, watch):
+                return None
+        owner = state.owner if order is None else state.owner[order]
+        return Placement(jobs, owner, state.start, float(state.free.max()))
+
+    return with_room(problem, place)
 
 
 def greedy(problem: Problem, run: Run) -> Placement:
     """In the graph's order, or else on one machine."""
-    rows = greedy_within(problem, run, None, problem.work)
-    return rows if rows is not None and rows.makespan <= problem.work else serial(problem)
+    rows = greedy_within(problem, run, None, problem.ceiling)
+    return rows if rows is not None and rows.makespan <= problem.ceiling else serial(problem)
 
 
 @kernel

@@ -108,5 +108,5 @@ def pipeline(problem: Problem, run: Run, to_beat: float) -> Placement | None:
     flow = _Flow(*new_rows(n_jobs), np.empty(n_jobs), np.empty(n_jobs, np.int32), new_heap(n_jobs))
     quota = np.append(np.cumsum(speed_shares(problem))[:-1] * problem.work, np.inf)
     with run.step("pipeline", n_jobs) as watch:
-        makespan = _run_slices(problem, flow, quota, min(to_beat, problem.work), watch)
+        makespan = _run_slices(problem, flow, quota, min(to_beat, problem.ceiling), watch)
     return Placement(*flow[:3], makespan) if makespan < np.inf else None

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commsched._model.costs import run_time
+from commsched._model.costs import run_time, site_of
 from commsched._model.edges import parent_at, parent_edges
-from commsched._model.problem import Placement, Problem, may_copy
+from commsched._model.problem import Placement, Problem, is_limited, is_shared, may_copy
 from commsched._runtime.arrays import Ints
 from commsched._runtime.bits import bit
 from commsched._runtime.chance import below, new_random, uniform
@@ -33,7 +33,7 @@ class _States(NamedTuple):
 
 class _Scratch(NamedTuple):
     clock: Clock
-    present: Ints  # by job: a mask of the machines that make or receive its result
+    present: Ints  # by job: a mask of the sites that make or receive its result
     random: Ints
 
 
@@ -130,10 +130,11 @@ def _time(
         record(problem, clock, row, job, machine, end)
         makespan = max(makespan, end)
         if problem.transfer_price:
-            present[job] |= bit(machine)
+            site = site_of(problem, machine)
+            present[job] |= bit(site)
             for edge in parent_edges(problem, job):
-                transfers += 1 - ((present[parent_at(problem, edge)] >> machine) & 1)
-                present[parent_at(problem, edge)] |= bit(machine)
+                transfers += 1 - ((present[parent_at(problem, edge)] >> site) & 1)
+                present[parent_at(problem, edge)] |= bit(site)
     for job in range(n_jobs):
         total += clock.first_end[job]
     objective = makespan + problem.transfer_price * transfers
@@ -168,7 +169,8 @@ def _anneal(
 
 def can_anneal(problem: Problem) -> bool:
     size = len(problem.duration) + len(problem.parents)
-    return size <= _MOST_SIZE and problem.machines <= _MOST_MACHINES
+    is_plain = not (is_limited(problem) or is_shared(problem))
+    return is_plain and size <= _MOST_SIZE and problem.machines <= _MOST_MACHINES
 
 
 def anneal(

@@ -19,7 +19,7 @@ from commsched._schedulers.timing.copies import (
     first_delivery,
     new_copies,
 )
-from commsched._schedulers.timing.partial import MASK_BITS, bit_of
+from commsched._schedulers.timing.partial import MASK_BITS, site_bit
 
 UNNEEDED = -1.0
 
@@ -34,11 +34,11 @@ class Readers(NamedTuple):
 
 
 class Demand(NamedTuple):
-    """Masks of the machines that use a result. Empty if transfers are not counted."""
+    """Masks of the sites that use a result. Empty if transfers are not counted."""
 
     feeds: Ints  # by row
     wanted_on: Ints  # by job
-    last_uses: Ints  # by row: a mask of its first inputs, which its machine needs no more
+    last_uses: Ints  # by row: a mask of its first inputs, which its site needs no more
 
 
 class Levels(NamedTuple):
@@ -138,7 +138,12 @@ def _fill(
             _note_reader(levels, feeder, machine, bottom, usual_delay(problem, edge))
             if len(levels.demand.feeds):
                 _note_demand(
-                    levels.demand, feeder, parent_at(problem, edge), row, nth, bit_of(machine)
+                    levels.demand,
+                    feeder,
+                    parent_at(problem, edge),
+                    row,
+                    nth,
+                    site_bit(problem, machine),
                 )
             if problem.links is not None:
                 readers.edge[entries], readers.row[entries] = edge, row

@@ -27,9 +27,10 @@ from commsched._schedulers.improve.bottom_levels import (
 from commsched._schedulers.lists import duplication
 from commsched._schedulers.lists.duplication import Search, Slot
 from commsched._schedulers.timing import candidates, partial
+from commsched._schedulers.timing.bookings import bookings_around
 from commsched._schedulers.timing.candidates import offer, offer_holders
 from commsched._schedulers.timing.copies import NONE, delivered_by
-from commsched._schedulers.timing.partial import MASK_BITS, Inputs, Partial, bit_of, local_end
+from commsched._schedulers.timing.partial import MASK_BITS, Inputs, Partial, local_end, site_bit
 
 _MACHINES_SCANNED = 16
 _WEIGHT_UNDER_TARGET = 2.0**-10
@@ -73,7 +74,7 @@ def _roomiest(problem: Problem, state: _State, row: int, job: int, ready: float,
     for _ in range(min(last - first, _MACHINES_SCANNED)):
         chain = max(state.free[unsigned(machine)], ready) + run_time(problem, job, machine)
         chain += max(state.levels.pending[unsigned(machine)], sent)
-        if chain < least:
+        if chain < least and partial.may_run(problem, state.placed, job, machine):
             best, least = machine, chain
         machine = machine + 1 if machine + 1 < last else first
     return best
@@ -104,7 +105,7 @@ def _pass_row(problem: Problem, levels: Levels, row: int, job: int) -> None:
     if len(demand.feeds):
         for nth, edge in enumerate(parent_edges(problem, job)):
             if nth < MASK_BITS and (demand.last_uses[row] >> nth) & 1:
-                demand.wanted_on[parent_at(problem, edge)] &= ~bit_of(home)
+                demand.wanted_on[parent_at(problem, edge)] &= ~site_bit(problem, home)
 
 
 @inlined
@@ -112,7 +113,7 @@ def _transfers(
     problem: Problem, state: _State, row: int, job: int, machine: int
 ) -> tuple[int, int]:
     """With the row on this machine: the inputs sent for it alone, and 1 if it saves one itself."""
-    demand, present, bit = state.levels.demand, state.placed.present_on, bit_of(machine)
+    demand, present, bit = state.levels.demand, state.placed.present_on, site_bit(problem, machine)
     if len(present) == 0:
         return 0, 0
     inputs = 0
@@ -137,7 +138,9 @@ def _best_place(problem: Problem, state: _State, row: int, job: int, copying: bo
         after = max(after_result(problem, levels, row, machine), levels.pending[machine])
         after += run_time(problem, job, machine)
         soonest = max(inputs.computed, state.free[machine])
-        if moves and soonest + after > state.limit:
+        if moves and (
+            soonest + after > state.limit or not partial.may_run(problem, placed, job, machine)
+        ):
             continue
         sent, saved = _transfers(problem, state, row, job, machine)
         extra = (0.0 if moves else state.restlessness) - state.transfer_price * saved
@@ -209,17 +212,19 @@ def sweep(problem: Problem, run: Run, rows: Placement, how: Sweep, random: Ints)
     levels = bottom_levels(problem, run, rows, counts_transfers)
     latest = rows.makespan - levels.bottom
     between = (1 - how.lateness) * rows.start + how.lateness * latest
-    order = rising_order(np.floor(np.clip(between, 0, problem.work) / problem.step))
+    order = rising_order(np.floor(np.clip(between, 0, problem.ceiling) / problem.step))
     del latest, between
     spare = max(partial.spare_rows(problem) if how.most_copies else 0, len(order) - n_jobs)
     state = _State(
         levels,
-        partial.new_partial(problem, spare + how.most_copies, counts_transfers),
+        partial.new_partial(
+            problem, spare + how.most_copies, counts_transfers, bookings_around(problem, rows)
+        ),
         np.zeros(problem.machines),
         duplication.new_search(problem, how.most_copies, how.copy_price),
         candidates.new_candidates(),
         random,
-        max(rows.makespan, min(how.target, problem.work)),
+        max(rows.makespan, min(how.target, problem.ceiling)),
         float(how.target),
         float(how.transfer_price),
         (_WEIGHT_UNDER_TARGET if how.target else 1.0) * 0.5 * problem.work / max(n_jobs, 1),

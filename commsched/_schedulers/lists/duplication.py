@@ -11,7 +11,8 @@ from commsched._runtime.arrays import Floats, Ints
 from commsched._runtime.heap import Heap, new_heap, pop, push
 from commsched._runtime.indexing import unsigned
 from commsched._runtime.jit import inlined
-from commsched._schedulers.timing.partial import Partial, arrival, bit_of, local_end
+from commsched._schedulers.timing.bookings import memory_left, memory_needed
+from commsched._schedulers.timing.partial import Partial, arrival, local_end, missing_input
 
 _EDGES_PER_COPY = 8  # the search's effort, in edges for each copy that it may make
 _COPIES_ON_TRUST = 24
@@ -41,7 +42,7 @@ class Duplication(NamedTuple):
     copies: int
     start: float  # of the job itself
     work: float
-    transfers: int  # that the copies and the job add, if they are counted
+    transfers: float  # that the copies and the job add, if they are counted
 
 
 def new_search(problem: Problem, most_copies: int, price: float) -> Search:
@@ -87,6 +88,7 @@ def _choose(
     count = best_count = waiting = entries = edges = 0
     work = lead = uncopied = 0.0
     busy, first_release = slot.free, np.inf  # with these copies, the job starts no sooner
+    memory = memory_left(problem, placed.bookings, job, slot.machine)
     while True:
         edges += n_parents(problem, job)
         if edges > len(search.late_job):
@@ -115,7 +117,8 @@ def _choose(
         work += duration
         first_release = min(first_release, placed.first_end[job] - duration)
         busy = max(busy, max(slot.free, first_release) + work, placed.first_end[job] + lead)
-        if busy + search.price * work >= to_beat or not may_copy(problem, job):
+        memory -= memory_needed(problem, placed.bookings, job, slot.machine)
+        if busy + search.price * work >= to_beat or memory < 0 or not may_copy(problem, job):
             break
         lead += duration
         search.position[job], search.copies[unsigned(count)] = count, job
@@ -147,9 +150,9 @@ def plan_copies(
     """
     count = _choose(problem, placed, search, job, slot, to_beat)
     if count == 0:
-        return Duplication(0, np.inf, 0.0, 0)
+        return Duplication(0, np.inf, 0.0, 0.0)
     _sort_by_first_start(problem, placed, search, count)
-    time, work, transfers = slot.free, 0.0, 0
+    time, work, transfers = slot.free, 0.0, 0.0
     for at in range(count - 1, -2, -1):
         copy = search.copies[unsigned(at)] if at >= 0 else job
         for edge in parent_edges(problem, copy):
@@ -157,7 +160,7 @@ def plan_copies(
             if not (_is_copied(search, count, parent) and search.position[parent] > at):
                 time = arrival(problem, placed, edge, slot.machine, time, slot.at_end)
                 if len(placed.present_on):
-                    transfers += (placed.present_on[parent] & bit_of(slot.machine)) == 0
+                    transfers += missing_input(problem, placed, edge, slot.machine)
         if at >= 0:
             search.starts[unsigned(at)] = time
             duration = run_time(problem, copy, slot.machine)

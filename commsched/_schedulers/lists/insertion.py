@@ -10,8 +10,15 @@ import numpy as np
 from commsched._model.ahead import prefetch_in_order
 from commsched._model.costs import run_time
 from commsched._model.edges import child_at, child_edges, parent_at, parent_edges
-from commsched._model.problem import Placement, Problem, even_load, is_exact, typical_delay
-from commsched._runtime.arrays import Ints
+from commsched._model.problem import (
+    Placement,
+    Problem,
+    even_load,
+    is_exact,
+    is_shared,
+    typical_delay,
+)
+from commsched._runtime.arrays import Floats, Ints
 from commsched._runtime.control import Run, stopped
 from commsched._runtime.indexing import unsigned
 from commsched._runtime.jit import inlined, kernel
@@ -19,12 +26,13 @@ from commsched._runtime.sorting import rising_order
 from commsched._runtime.tournament import Tournament, new_tournament, set_key
 from commsched._schedulers.lists import duplication
 from commsched._schedulers.lists.duplication import Search, Slot
-from commsched._schedulers.lists.idle_slots import IdleSlots, first_fit, new_idle_slots, occupy
-from commsched._schedulers.lists.open_machines import open_machine
+from commsched._schedulers.lists.open_machines import Leaning, host_surcharge, open_machine
 from commsched._schedulers.serial import serial
 from commsched._schedulers.timing import candidates, partial
+from commsched._schedulers.timing.bookings import Bookings, with_room
 from commsched._schedulers.timing.candidates import offer, offer_holders
 from commsched._schedulers.timing.copies import NONE
+from commsched._schedulers.timing.idle_slots import IdleSlots, first_fit, new_idle_slots, occupy
 from commsched._schedulers.timing.partial import Inputs, Partial
 from commsched._schedulers.timing.retime import compact
 
@@ -60,6 +68,7 @@ class _State(NamedTuple):
     # the job's most urgent child, its heir, was placed last.
     favoured: Ints
     heir: Ints
+    outlook: Floats  # see `Leaning`
 
 
 class _Choice(NamedTuple):
@@ -84,14 +93,16 @@ def _list_candidates(
     count = offer(machines, count, candidates.best_supplied(problem, placed, job, last_used))
     idlest = unsigned(state.loads.item[1])
     near = machines[0] if count and problem.links is not None else last_used
-    count = offer(
-        machines, count, open_machine(problem, placed, state.idle, job, inputs, (idlest, near))
-    )
+    lean = Leaning(favoured, prices.favour, prices.transfer, state.outlook)
+    found = open_machine(problem, placed, state.idle, job, inputs, (idlest, near), lean)
+    count = offer(machines, count, found)
     if len(state.search.copies):
         count = offer(machines, count, idlest)
     for at in range(count):
-        is_favoured = machines[at] == favoured
-        state.surcharges[at] = prices.away * (at >= n_holders) - prices.favour * is_favoured
+        extra = host_surcharge(problem, placed.bookings, lean, job, machines[at])
+        extra -= prices.favour * (placed.bookings is None and machines[at] == favoured)
+        is_allowed = partial.may_run(problem, placed, job, machines[at])
+        state.surcharges[at] = prices.away * (at >= n_holders) + extra if is_allowed else np.inf
     return count
 
 
@@ -168,11 +179,12 @@ def _commit(problem: Problem, state: _State, job: int, choice: _Choice) -> None:
 
 
 @kernel
-def _place(problem: Problem, order: Ints, full: _Prices, state: _State, watch: Ints) -> None:
+def _place(problem: Problem, order: Ints, full: _Prices, state: _State, watch: Ints) -> bool:
+    """False if a job was left without a host."""
     machine = 0
     for done in range(len(order)):
         if stopped(watch, done):
-            return
+            return False
         job, left = unsigned(order[done]), len(order) - done
         prefetch_in_order(problem, order, done, state.placed.first_end, state.placed.runs_on)
         most = full.fade * left
@@ -180,10 +192,13 @@ def _place(problem: Problem, order: Ints, full: _Prices, state: _State, watch: I
         inputs = partial.scan_inputs(problem, state.placed, job)
         count = _list_candidates(problem, state, prices, job, inputs, machine)
         best = _best_alone(problem, state, prices, job, inputs.computed, count)
+        if best.cost == np.inf:
+            return False
         if duplication.has_room(state.placed, state.search, left):
             best = _best_with_copies(problem, state, prices, job, inputs.computed, count, best)
         _commit(problem, state, job, best)
         machine = best.machine
+    return True
 
 
 @kernel
@@ -203,8 +218,14 @@ def _prices(problem: Problem, style: Style) -> _Prices:
 
 
 def _place_all(
-    problem: Problem, run: Run, order: Ints, style: Style, favoured: Ints | None
-) -> Placement:
+    problem: Problem,
+    run: Run,
+    order: Ints,
+    style: Style,
+    wishes: tuple[Ints | None, Floats | None],
+    bookings: Bookings | None,
+) -> Placement | None:
+    favoured, outlook = wishes
     n_jobs, heir = len(order), np.empty(0, np.int32)
     if favoured is None:
         favoured = np.full(n_jobs, NONE, np.int32)
@@ -213,29 +234,42 @@ def _place_all(
     spare = partial.spare_rows(problem) + style.most_copies if style.most_copies else 0
     machines = candidates.new_candidates()
     state = _State(
-        partial.new_partial(problem, spare, style.transfer > 0),
-        new_idle_slots(problem),
+        partial.new_partial(problem, spare, style.transfer > 0, bookings),
+        new_idle_slots(problem.machines, n_jobs),
         new_tournament(problem.machines),
         duplication.new_search(problem, style.most_copies, style.copy_price),
         machines,
         np.empty(len(machines)),
         favoured,
         heir,
+        np.empty((0, 0)) if outlook is None else outlook,
     )
     with run.step("list scheduling", n_jobs) as watch:
-        _place(problem, order, _prices(problem, style), state, watch)
-    return partial.placed_rows(state.placed, float(state.idle.opens[state.idle.last].max()))
+        finished = _place(problem, order, _prices(problem, style), state, watch)
+    makespan = float(state.idle.opens[state.idle.last].max())
+    return partial.placed_rows(state.placed, makespan) if finished else None
 
 
 def insert_in_order(
-    problem: Problem, run: Run, order: Ints, style: Style, favoured: Ints | None = None
+    problem: Problem,
+    run: Run,
+    order: Ints,
+    style: Style,
+    favoured: Ints | None = None,
+    outlook: Floats | None = None,
 ) -> Placement:
     """Schedule the jobs in a topological `order`. `favoured` may name a machine for each."""
-    rows = _place_all(problem, run, order, style, favoured)
-    if not is_exact(problem, rows):
+    rows = with_room(
+        problem,
+        lambda bookings: _place_all(problem, run, order, style, (favoured, outlook), bookings),
+        connections=True,
+    )
+    if rows is None or not is_exact(problem, rows):
         return serial(problem)
     # A job of duration 0 goes before another that starts at the same time.
     ties = None if problem.duration.all() else rising_order(np.sign(problem.duration[rows.job]))
     by_time = rising_order(rows.start, ties)
     rows = Placement(rows.job[by_time], rows.machine[by_time], rows.start[by_time], rows.makespan)
-    return compact(problem, rows, run) if len(rows.job) > len(order) else rows
+    # Compacting would put the times of lone transfers in place of those that were booked.
+    is_final = len(rows.job) == len(order) or is_shared(problem)
+    return rows if is_final else compact(problem, rows, run)

@@ -1,15 +1,48 @@
 """Among machines that hold none of a job's inputs, one on which it could end soon."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from commsched._model.costs import cores_beside, run_time
+from commsched._model.costs import cores_beside, host_of, machine_on, run_time
+from commsched._model.demands import FREE
 from commsched._model.problem import Problem
+from commsched._runtime.arrays import Floats
 from commsched._runtime.jit import inlined
-from commsched._schedulers.lists.idle_slots import IdleSlots, first_fit
-from commsched._schedulers.timing.partial import Inputs, Partial, ready_before
+from commsched._schedulers.timing.bookings import Bookings, bound_host
+from commsched._schedulers.timing.copies import NONE
+from commsched._schedulers.timing.idle_slots import IdleSlots, first_fit
+from commsched._schedulers.timing.partial import (
+    Inputs,
+    Partial,
+    may_run,
+    missing_inputs,
+    ready_before,
+)
 
 _MACHINES_SCANNED = 64
 _HOSTS_SCANNED = 16
+
+
+class Leaning(NamedTuple):
+    """What counts for a job beside its end, in units of time."""
+
+    favoured: int  # a machine, or NONE
+    favour: float
+    transfer: float  # for each input that has to be sent
+    outlook: Floats  # [job, host]: the time that is still to come after it; may be empty
+
+
+@inlined
+def host_surcharge(
+    problem: Problem, bookings: Bookings | None, lean: Leaning, job: int, machine: int
+) -> float:
+    """Memory and connections belong to a host, so where they are booked, a whole host is favoured."""
+    if bookings is None:
+        return 0.0
+    host = host_of(problem, machine)
+    is_favoured = lean.favoured != NONE and host == host_of(problem, lean.favoured)
+    return (lean.outlook[job, host] if len(lean.outlook) else 0.0) - lean.favour * is_favoured
 
 
 @inlined
@@ -36,29 +69,34 @@ def open_machine(
     job: int,
     inputs: Inputs,
     hints: tuple[int, int],
+    lean: Leaning,
 ) -> int:
     """`hints` are the least loaded machine, and one near the job to scan from."""
     idlest, near = hints
-    best, best_end, first, last = idlest, np.inf, idlest, idlest + 1
-    machine, probes, passed = idlest, 0, 0
+    if (bound := bound_host(problem, placed.bookings, job)) != FREE:
+        near = machine_on(problem, bound)
+    best, least, first, last = idlest, np.inf, idlest, idlest + 1
+    machine, probes, passed, hosts = idlest, 0, 0, 0
     # The idlest machine alone, and then host by host. Identical machines count as one host.
-    for _ in range(2 if problem.links is None else 1 + _HOSTS_SCANNED):
-        ready, duration = inputs.sent, run_time(problem, job, machine)
-        if problem.links is not None:
-            outsider = machine + 1 if machine + 1 < last else first
-            ready = ready_before(
-                problem, placed, job, outsider, inputs.computed, best_end - duration
-            )
-        if ready + duration < best_end:
-            start, found = _soonest_free(idle, first, last, machine, ready, duration)
-            probes += last - first
-            if start + duration < best_end:
-                best, best_end = found, start + duration
-        if probes > _MACHINES_SCANNED or passed >= problem.machines:
-            break
+    while True:
+        if may_run(problem, placed, job, machine):
+            ready, duration = inputs.sent, run_time(problem, job, machine)
+            extra = duration + host_surcharge(problem, placed.bookings, lean, job, machine)
+            if problem.links is not None:
+                extra += lean.transfer * missing_inputs(problem, placed, job, machine)
+                outsider = machine + 1 if machine + 1 < last else first
+                ready = ready_before(problem, placed, job, outsider, inputs.computed, least - extra)
+            if ready + extra < least:
+                start, found = _soonest_free(idle, first, last, machine, ready, duration)
+                probes += last - first
+                if start + extra < least:
+                    best, least = found, start + extra
+            hosts += 1
+        is_enough = probes > _MACHINES_SCANNED or hosts > _HOSTS_SCANNED
+        if is_enough or passed >= problem.machines or (passed and bound != FREE):
+            return best
         machine = near if passed == 0 else last if last < problem.machines else 0
         first, last = (
             (0, problem.machines) if problem.links is None else cores_beside(problem, machine)
         )
         passed += last - first
-    return best

@@ -165,7 +165,7 @@ def dispatch(
     jobs = part.copy(), urgency, np.empty(n_jobs), np.diff(problem.parent_start)
     state = _State(*jobs, machines, new_heap(n_jobs + 1), new_heap(n_jobs + 1), turns)
     nap = np.ceil(problem.work / n_jobs / 4 / problem.step) * problem.step
-    rows, spare = new_rows(n_jobs), min(to_beat, problem.work) - even_load(problem)
+    rows, spare = new_rows(n_jobs), min(to_beat, problem.ceiling) - even_load(problem)
     with run.step("dispatching", n_jobs) as watch:
         finished = _dispatch(problem, state, rows, speed_shares(problem), spare, nap, watch)
     return Placement(*rows, float(state.end.max())) if finished else None

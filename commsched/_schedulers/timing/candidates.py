@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from commsched._model.costs import machine_at, site_of
 from commsched._model.edges import parent_at, parent_edges
 from commsched._model.problem import Problem
 from commsched._runtime.arrays import Ints
@@ -42,7 +43,7 @@ def offer_holders(placed: Partial, candidates: Ints, count: int, job: int) -> in
 @inlined
 def best_supplied(problem: Problem, placed: Partial, job: int, turn: int) -> int:
     """A machine that has many of the job's inputs, or NONE. `turn` picks among equals."""
-    if len(placed.present_on) == 0 or problem.machines > MASK_BITS:
+    if len(placed.present_on) == 0 or site_of(problem, problem.machines - 1) >= MASK_BITS:
         return NONE
     once = twice = thrice = 0
     for edge in parent_edges(problem, job):
@@ -53,7 +54,7 @@ def best_supplied(problem: Problem, placed: Partial, job: int, turn: int) -> int
     most = thrice or twice or once
     if most == 0:
         return NONE
-    machine = turn & (MASK_BITS - 1)
-    while not (most >> machine) & 1:
-        machine = (machine + 1) & (MASK_BITS - 1)
-    return machine
+    site = turn & (MASK_BITS - 1)
+    while not (most >> site) & 1:
+        site = (site + 1) & (MASK_BITS - 1)
+    return machine_at(problem, site, turn)

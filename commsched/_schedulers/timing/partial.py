@@ -1,17 +1,30 @@
-"""A schedule under construction, which knows where and when each result exists."""
+"""A schedule under construction: all that a scheduler needs to know of its machines.
+
+It asks `may_run`, `ready_time` and `costs.run_time`, and then calls `put`. Speeds, kinds, links,
+shared connections, pins, groups and memory are all behind those four.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from commsched._model.checks import MAX_ROWS
-from commsched._model.costs import run_time, usual_delay
+from commsched._model.costs import run_time, site_of, usual_delay
 from commsched._model.edges import parent_at, parent_edges
 from commsched._model.problem import Placement, Problem, edge_delay
 from commsched._runtime.arrays import Floats, Ints
 from commsched._runtime.bits import bit
 from commsched._runtime.indexing import unsigned
 from commsched._runtime.jit import inlined
+from commsched._schedulers.timing.bookings import (
+    Bookings,
+    book_memory,
+    books_connections,
+    fetch_inputs,
+    memory_left,
+    queued_arrival,
+    transfer_weight,
+)
 from commsched._schedulers.timing.copies import (
     COPIES_SEARCHED,
     NONE,
@@ -30,8 +43,9 @@ class Partial(NamedTuple):
     copies: Copies
     first_end: Floats  # by job
     runs_on: Ints  # by job, a mask of machines
-    present_on: Ints  # by job, a mask of those that make or receive it; empty if not counted
+    present_on: Ints  # by job, a mask of the sites that make or receive it; empty if not counted
     size: Ints  # one number: the rows in use
+    bookings: Bookings | None
 
 
 class Inputs(NamedTuple):
@@ -41,7 +55,9 @@ class Inputs(NamedTuple):
     second: int
 
 
-def new_partial(problem: Problem, spare: int, counts_transfers: bool) -> Partial:
+def new_partial(
+    problem: Problem, spare: int, counts_transfers: bool, bookings: Bookings | None
+) -> Partial:
     """Room for every job once, and for `spare` copies."""
     n_jobs = len(problem.duration)
     capacity = min(n_jobs + spare, MAX_ROWS)
@@ -53,6 +69,7 @@ def new_partial(problem: Problem, spare: int, counts_transfers: bool) -> Partial
         np.zeros(n_jobs, np.int64),
         np.zeros(n_jobs * counts_transfers, np.int64),
         np.zeros(1, np.int64),
+        bookings,
     )
 
 
@@ -74,19 +91,32 @@ def bit_of(machine: int) -> int:
 
 
 @inlined
+def site_bit(problem: Problem, machine: int) -> int:
+    return bit_of(site_of(problem, machine))
+
+
+@inlined
+def may_run(problem: Problem, placed: Partial, job: int, machine: int) -> bool:
+    return memory_left(problem, placed.bookings, job, machine) >= 0
+
+
+@inlined
 def put(problem: Problem, placed: Partial, job: int, machine: int, start: float) -> float:
     """Add a row, and return its end."""
     row, job = unsigned(placed.size[0]), unsigned(job)
     end = start + run_time(problem, job, machine)
+    book_memory(problem, placed.bookings, job, machine)
+    if books_connections(placed.bookings):
+        fetch_inputs(problem, placed.bookings, placed.copies, job, machine, True)
     placed.size[0] = row + 1
     placed.job[row], placed.start[row] = job, start
     add_copy(placed.copies, row, job, machine, end)
     placed.first_end[job] = min(placed.first_end[job], end)
     placed.runs_on[job] |= bit_of(machine)
     if len(placed.present_on):
-        placed.present_on[job] |= bit_of(machine)
+        placed.present_on[job] |= site_bit(problem, machine)
         for edge in parent_edges(problem, job):
-            placed.present_on[parent_at(problem, edge)] |= bit_of(machine)
+            placed.present_on[parent_at(problem, edge)] |= site_bit(problem, machine)
     return end
 
 
@@ -120,6 +150,8 @@ def arrival(
         if sent <= ready:
             return ready
         return max(ready, min(sent, local_end(problem, placed, parent, machine, at_end)))
+    if books_connections(placed.bookings):
+        return max(ready, queued_arrival(problem, placed.bookings, placed.copies, edge, machine))
     if placed.first_end[parent] + problem.max_delay <= ready:
         return ready
     return delivered_by(problem, placed.copies, parent, edge, machine, ready)
@@ -132,6 +164,17 @@ def ready_time(
     """The time, from `ready` on, at which all inputs of the job are on the machine."""
     for edge in parent_edges(problem, job):
         ready = arrival(problem, placed, edge, machine, ready, at_end)
+    return _behind_other_inputs(problem, placed, job, machine, ready)
+
+
+@inlined
+def _behind_other_inputs(
+    problem: Problem, placed: Partial, job: int, machine: int, ready: float
+) -> float:
+    if books_connections(placed.bookings):
+        return max(
+            ready, fetch_inputs(problem, placed.bookings, placed.copies, job, machine, False)
+        )
     return ready
 
 
@@ -142,9 +185,9 @@ def ready_before(
     """`ready_time`, or any time from `limit` on if it is that late."""
     for edge in parent_edges(problem, job):
         if ready >= limit:
-            break
+            return ready
         ready = arrival(problem, placed, edge, machine, ready, False)
-    return ready
+    return _behind_other_inputs(problem, placed, job, machine, ready)
 
 
 @inlined
@@ -163,10 +206,17 @@ def scan_inputs(problem: Problem, placed: Partial, job: int) -> Inputs:
 
 
 @inlined
-def missing_inputs(problem: Problem, placed: Partial, job: int, machine: int) -> int:
+def missing_input(problem: Problem, placed: Partial, edge: int, machine: int) -> float:
+    """What the transfer along `edge` counts as, if the machine needs it."""
+    is_missing = (placed.present_on[parent_at(problem, edge)] & site_bit(problem, machine)) == 0
+    return is_missing * transfer_weight(problem, placed.bookings, edge)
+
+
+@inlined
+def missing_inputs(problem: Problem, placed: Partial, job: int, machine: int) -> float:
     """The transfers that the job would add on this machine, or 0 if they are not counted."""
-    missing = 0
+    missing = 0.0
     if len(placed.present_on):
         for edge in parent_edges(problem, job):
-            missing += (placed.present_on[parent_at(problem, edge)] & bit_of(machine)) == 0
+            missing += missing_input(problem, placed, edge, machine)
     return missing

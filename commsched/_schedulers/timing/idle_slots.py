@@ -1,10 +1,9 @@
-"""The idle slots of each machine, in time order. The last one never ends."""
+"""The idle slots of each machine, or of each way of a connection, in time order. The last one never ends."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from commsched._model.problem import Problem
 from commsched._runtime.arrays import Floats, Ints
 from commsched._runtime.jit import inlined
 
@@ -19,9 +18,8 @@ class IdleSlots(NamedTuple):
     room: int  # machine m owns the indices from m * room
 
 
-def new_idle_slots(problem: Problem) -> IdleSlots:
-    machines = problem.machines
-    room = min(_MOST_SLOTS, 4 + 4 * (len(problem.duration) // machines)) | 1  # odd: cache sets
+def new_idle_slots(machines: int, jobs: int) -> IdleSlots:
+    room = min(_MOST_SLOTS, 4 + 4 * (jobs // max(machines, 1))) | 1  # odd: cache sets
     last = np.arange(machines, dtype=np.int64) * room
     idle = IdleSlots(np.empty(machines * room), np.empty(machines * room), last, room)
     idle.opens[last], idle.closes[last] = 0.0, np.inf
