@@ -11,12 +11,14 @@ from commsched._model.hosts import host_name
 from commsched._model.limits import own_memory, units_of
 from commsched._model.links import Links
 from commsched._runtime.arrays import Flags, Floats, Ints, frozen, ints
+from commsched._runtime.control import Run, stopped
 from commsched._runtime.jit import inlined, kernel
 from commsched._runtime.sorting import falling_order
 
 _PACKED, _IMPOSSIBLE, _GAVE_UP = range(3)
 _SEARCH_STEPS = 3_000_000  # hosts looked at on the way back
 _MOST_KIND_SETS = 64
+_HOSTS_NAMED = 8
 
 
 class _Items(NamedTuple):
@@ -51,7 +53,7 @@ def _next_bin(items: _Items, bins: _Bins, item: int) -> int:
 
 
 @kernel
-def _pack(items: _Items, bins: _Bins, in_turn: bool, steps: int) -> int:
+def _pack(items: _Items, bins: _Bins, in_turn: bool, steps: int, watch: Ints) -> int:
     """Depth first. `in_turn`, a bin that one item did not fit is not opened first again."""
     item = current = 0
     while item < len(items.size):
@@ -65,7 +67,7 @@ def _pack(items: _Items, bins: _Bins, in_turn: bool, steps: int) -> int:
             item += 1
             continue
         items.tried[item], item, steps = 0, item - 1, steps - len(bins.spare)
-        if item < 0 or steps < 0:
+        if item < 0 or steps < 0 or stopped(watch, item):
             return _IMPOSSIBLE if item < 0 else _GAVE_UP
         bins.spare[items.host[item]] += items.size[item]
     return _PACKED
@@ -80,7 +82,7 @@ def homes(links: Links, cluster: ClusterData) -> Ints:
     spare = limits.capacity - np.bincount(home[pinned], size[pinned], len(first))
     for host in np.flatnonzero(spare < 0)[:1]:
         raise CommschedError(
-            f"the jobs pinned to {host_name(cluster, cluster.host[links.number[first[host]]])} need "
+            f"the jobs pinned to {_host_names(cluster, links, host[None])} need "
             f"{size[home == host].sum():.12g} of memory, but it has {limits.capacity[host]:.12g}"
         )
     loose, able = loose[unit[loose] == loose], links.work < np.inf
@@ -91,7 +93,8 @@ def homes(links: Links, cluster: ClusterData) -> Ints:
 
     def packed(order: Ints, in_turn: bool, steps: int) -> int:
         items = _Items(size[order], able[order], *(ints(len(order)) for _ in range(3)))
-        outcome = _pack(items, _Bins(spare[hosts], kind), in_turn, steps)
+        with Run().step("packing", len(order)) as watch:  # no timeout: there is no plan without it
+            outcome = _pack(items, _Bins(spare[hosts], kind), in_turn, steps, watch)
         home[order] = hosts[items.host]
         return outcome
 
@@ -107,6 +110,12 @@ def homes(links: Links, cluster: ClusterData) -> Ints:
     return frozen(home[unit])
 
 
+def _host_names(cluster: ClusterData, links: Links, hosts: Ints) -> str:
+    numbers = np.sort(cluster.host[links.number[links.first_machine[hosts]]])
+    names = [host_name(cluster, host) for host in numbers[:_HOSTS_NAMED]]
+    return ", ".join(names + ["..."] * (len(hosts) > _HOSTS_NAMED))
+
+
 def _refuse_overflow(
     cluster: ClusterData, links: Links, size: Floats, able: Flags, spare: Floats
 ) -> None:
@@ -116,13 +125,9 @@ def _refuse_overflow(
         hosts = np.flatnonzero(kinds[links.kind[first]])
         needed, room = size[~able[:, ~kinds].any(axis=1)].sum(), spare[hosts].sum()
         if needed > room:
-            numbers = np.sort(cluster.host[links.number[first[hosts]]])
-            names = ", ".join(host_name(cluster, host) for host in numbers[:8])
-            where = (
-                "" if kinds.all() else f" that can run only on {names}{', ...' * (len(hosts) > 8)}"
-            )
+            which = "" if kinds.all() else f" that need {_host_names(cluster, links, hosts)}"
             raise CommschedError(
-                f"the jobs{where} do not fit: they need {needed:.12g} of memory, but the hosts have "
+                f"the jobs{which} do not fit: they need {needed:.12g} of memory, and have "
                 f"{room:.12g}{' beside the pinned jobs' * bool(len(links.limits.pin))}"
             )
 

@@ -37,7 +37,7 @@ class Leaning(NamedTuple):
 def host_surcharge(
     problem: Problem, bookings: Bookings | None, lean: Leaning, job: int, machine: int
 ) -> float:
-    """Memory and connections belong to a host, so where they are booked, a whole host is favoured."""
+    """Memory and connections belong to hosts, so with bookings a whole host is favoured."""
     if bookings is None:
         return 0.0
     host = host_of(problem, machine)

@@ -26,7 +26,7 @@ from commsched._schedulers.timing.copies import (
     delivery,
     new_copies,
 )
-from commsched._schedulers.timing.idle_slots import IdleSlots, first_fit, new_idle_slots, occupy
+from commsched._schedulers.timing.idle_slots import IdleSlots, new_idle_slots, take_first_fit
 
 _TRANSFERS_PER_EDGE = 4  # that are remembered, since copies add to them
 _UNLIMITED = 2.0**1000  # finite, so that it does not fit a job that cannot run
@@ -75,7 +75,7 @@ def with_room(
     place: Callable[[Bookings | None], Placement | None],
     connections: bool = False,
 ) -> Placement | None:
-    """Let a scheduler take memory as it goes. If that strands a job, keep each one's home for it."""
+    """Let a scheduler take memory as it goes. If that strands a job, reserve each one's home."""
     rows = place(new_bookings(problem, None, connections))
     if rows is None and problem.links is not None and len(problem.links.limits.memory):
         return place(new_bookings(problem, problem.links.limits.home, connections))
@@ -203,12 +203,8 @@ def _pass(
     problem: Problem, bookings: Bookings, way: int, size: float, ready: float, takes: bool
 ) -> float:
     """When `size` can have passed one way of a connection, in its first idle slot."""
-    ways, span = bookings.ways, on_grid(problem.links, size / problem.links.connection[way >> 1])
-    slot = first_fit(ways, way, ready, span)
-    start = max(ready, ways.opens[slot])
-    if takes and span:
-        occupy(ways, way, slot, start, start + span)
-    return start + span
+    span = on_grid(problem.links, size / problem.links.connection[way >> 1])
+    return take_first_fit(bookings.ways, way, ready, span, takes)
 
 
 @inlined

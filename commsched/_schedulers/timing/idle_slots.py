@@ -1,4 +1,4 @@
-"""The idle slots of each machine, or of each way of a connection, in time order. The last one never ends."""
+"""The idle slots of each machine or connection, in time order. The last one never ends."""
 
 from typing import NamedTuple
 
@@ -71,3 +71,20 @@ def occupy(idle: IdleSlots, machine: int, slot: int, start: float, end: float) -
         idle.opens[slot] = end
     else:
         _shift(idle, machine, slot + 1, -1)
+
+
+@inlined
+def take_first_fit(idle: IdleSlots, machine: int, ready: float, span: float, takes: bool) -> float:
+    """The end of `span` in the first slot that holds it. It is occupied only if it `takes` it."""
+    slot = first_fit(idle, machine, ready, span)
+    start = max(ready, idle.opens[slot])
+    if takes and span:
+        occupy(idle, machine, slot, start, start + span)
+    return start + span
+
+
+@inlined
+def clear(idle: IdleSlots) -> None:
+    for machine in range(len(idle.last)):
+        slot = idle.last[machine] = machine * idle.room
+        idle.opens[slot], idle.closes[slot] = 0.0, np.inf

@@ -1,4 +1,4 @@
-"""From what a scheduler believes to what holds: all limits kept, and times that allow for sharing."""
+"""From what a scheduler believes to what holds: limits kept, and times that allow for sharing."""
 
 import math
 
