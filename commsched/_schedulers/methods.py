@@ -13,6 +13,11 @@ class Method(NamedTuple):
     always_copies: bool = False  # it cannot honour copies=False
     weighs_transfers: bool = False  # it takes `transfer_cost` into account
 
+    @property
+    def takes_limits(self) -> bool:
+        """Kinds, pins, groups and memory. Any of them may forbid a copy."""
+        return not self.always_copies
+
     def load(self) -> Callable[..., Any]:
         module, function = self.home.split(":")
         return getattr(import_module(f"commsched.{module}"), function)

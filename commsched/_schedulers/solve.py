@@ -7,12 +7,14 @@ from commsched._errors import CommschedError
 from commsched._model.checks import MAX_TIME, span, whole_number
 from commsched._model.cluster import ClusterData, times_are_whole
 from commsched._model.dag import DagData
+from commsched._model.demands import as_hosts
 from commsched._model.plan import Plan
 from commsched._model.problem import (
     Placement,
     Problem,
     horizon_of,
     is_exact,
+    is_limited,
     named,
     posed,
 )
@@ -20,7 +22,8 @@ from commsched._runtime.arrays import Flags, frozen
 from commsched._runtime.control import Progress, Run, supervise
 from commsched._schedulers.fast.greedy import greedy
 from commsched._schedulers.methods import METHODS
-from commsched._schedulers.serial import serial
+from commsched._schedulers.serial import serial, with_homes
+from commsched._schedulers.timing.truth import keep, true_plan
 
 
 def solve(
@@ -64,11 +67,16 @@ def solve(
     problem: Problem | None = None
 
     def pose(horizon: float) -> Problem:
-        plain = posed(dag, cluster or count, delay, horizon=horizon, once=once)
+        plain = _pose(dag, as_hosts(dag, cluster or count), delay, once, horizon)
+        if is_limited(plain) and not METHODS[method].takes_limits:
+            raise CommschedError(
+                f"method {method!r} cannot keep to the graph's {_limits_named(dag)}: "
+                "use 'auto', 'fast' or 'list'"
+            )
         if not METHODS[method].weighs_transfers:
             return plain
-        # Past the whole work for one transfer, a higher price changes nothing.
-        return plain._replace(transfer_price=float(min(transfer_cost / count, 2 * plain.work)))
+        # Past the ceiling for one transfer, a higher price changes nothing.
+        return plain._replace(transfer_price=float(min(transfer_cost / count, 2 * plain.ceiling)))
 
     def place(run: Run, horizon: float = horizon_of(dag.work, machines)) -> Placement:
         nonlocal problem
@@ -76,10 +84,11 @@ def solve(
         if timeout is not None and run.kept is None:
             run.keep(named(serial(problem), "fast"))
             if method not in ("auto", "fast"):
-                run.keep(named(greedy(problem, run), "fast"))
-        rows = scheduler(problem, run, seed, **options)
-        if rows.makespan > problem.work and options.get("compact", True):
-            return serial(problem)._replace(stats=rows.stats)
+                keep(problem, run, named(greedy(problem, run), "fast"))
+        found = scheduler(problem, run, seed, **options)
+        rows = true_plan(problem, found, run)
+        if rows is None or (rows.makespan > problem.ceiling and options.get("compact", True)):
+            rows = serial(problem)._replace(stats=found.stats)
         if rows.makespan >= MAX_TIME:
             raise CommschedError("the makespan is past the limit of 2**53: use a larger unit")
         if not is_exact(problem, rows):
@@ -88,7 +97,7 @@ def solve(
 
     rows = supervise(place, threads, progress, timeout)
     problem = problem or pose(horizon_of(dag.work, machines))
-    rows = rows or named(serial(problem), "fast")
+    rows = true_plan(problem, rows, Run()) or named(serial(problem), "fast")
     stats = dict(rows.stats)
     return Plan(
         dag=dag,
@@ -106,6 +115,28 @@ def solve(
         bound=stats.pop("lower_bound", None),
         stats=stats,
     )
+
+
+def _pose(
+    dag: DagData, machines: int | ClusterData, delay: float, once: Flags | None, horizon: float
+) -> Problem:
+    problem = posed(dag, machines, delay, horizon=horizon, once=once)
+    if isinstance(machines, ClusterData):
+        problem = with_homes(problem, machines)
+    if problem.ceiling >= MAX_TIME:
+        raise CommschedError("the makespan is past the limit of 2**53: use a larger unit")
+    if problem.ceiling >= problem.step * MAX_TIME:  # limits can force slow hosts, and transfers
+        return _pose(dag, machines, delay, once, problem.ceiling)
+    return problem
+
+
+def _limits_named(dag: DagData) -> str:
+    words = {
+        "duration": "durations by kind",
+        "host": "pins (host)",
+        "together": "groups (together)",
+    }
+    return " and ".join(words.get(name, name) for name in dag.needs.given())
 
 
 def check_method(method: str, options: dict[str, Any], copies: bool) -> None:

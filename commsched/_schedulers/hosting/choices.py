@@ -1,4 +1,4 @@
-"""A plan in outline: each job's host, and one order for all jobs. Cores and times follow from it."""
+"""A plan in outline: each job's host, and one order for all jobs. Cores and times follow."""
 
 from typing import NamedTuple
 

@@ -70,7 +70,7 @@ def _order_by_rank(problem: Problem, rank: Floats, waiting: Ints, ready: Heap, o
 
 
 def _rents(links: Links, time: Floats) -> Floats:
-    """[job, host]: a price on memory, at which the jobs that would most like a kind just fill it."""
+    """[job, host]: a price on memory, at which the jobs that prefer a kind just fill it."""
     n_jobs, kind = len(time), links.kind[links.first_machine[:-1]]
     size, price = own_memory(links.limits, n_jobs), np.zeros(len(kind))
     for _ in range(_PRICE_ROUNDS):
