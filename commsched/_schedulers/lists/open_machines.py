@@ -73,8 +73,8 @@ def open_machine(
 ) -> int:
     """`hints` are the least loaded machine, and one near the job to scan from."""
     idlest, near = hints
-    if (bound := bound_host(problem, placed.bookings, job)) != FREE:
-        near = machine_on(problem, bound)
+    bound = bound_host(problem, placed.bookings, job)
+    near = near if bound == FREE else machine_on(problem, bound)
     best, least, first, last = idlest, np.inf, idlest, idlest + 1
     machine, probes, passed, hosts = idlest, 0, 0, 0
     # The idlest machine alone, and then host by host. Identical machines count as one host.
