@@ -19,7 +19,7 @@ from commsched._schedulers.timing.copies import (
     first_delivery,
     new_copies,
 )
-from commsched._schedulers.timing.partial import MASK_BITS, site_bit
+from commsched._schedulers.timing.partial import MASK_BITS, bit_of, site_bit
 
 UNNEEDED = -1.0
 
