@@ -41,6 +41,11 @@ def inlined(function: Function) -> Function:
     return cast(Function, extending.register_jitable(**INLINED_OPTIONS)(function))
 
 
+def called(function: Function) -> Function:
+    """A long helper with many callers. Inlined, it would be optimised again in each of them."""
+    return cast(Function, extending.register_jitable(**_OPTIONS)(function))
+
+
 def compiled_as(twin: Callable[..., Any]) -> Callable[[Function], Function]:
     """A helper in plain Python, for which compiled code has `twin`, with the same results."""
 

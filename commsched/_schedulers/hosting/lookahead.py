@@ -8,8 +8,6 @@ import numpy as np
 from commsched._analysis.paths import tails
 from commsched._model.costs import usual_delay
 from commsched._model.edges import child_at, child_edges, parent_at, parent_edges
-from commsched._model.limits import own_memory
-from commsched._model.links import Links
 from commsched._model.problem import Placement, Problem
 from commsched._runtime.arrays import Floats, Ints, frozen
 from commsched._runtime.control import Run
@@ -20,7 +18,12 @@ from commsched._schedulers.hosting.choices import times_by_host
 from commsched._schedulers.lists.insertion import Style, insert_in_order
 
 _MOST_TABLE = 20_000_000  # jobs x hosts
-_PRICE_ROUNDS = 30
+
+
+def has_table(problem: Problem) -> bool:
+    """Whether there is room for a number for each job and host."""
+    hosts = 0 if problem.links is None else len(problem.links.first_machine) - 1
+    return 0 < len(problem.duration) * hosts <= _MOST_TABLE
 
 
 def _mean(times: Floats, weights: Floats) -> Floats:
@@ -29,14 +32,16 @@ def _mean(times: Floats, weights: Floats) -> Floats:
     return np.where(able, times, 0.0) @ weights / (able @ weights)
 
 
-def by_mean_time(problem: Problem, run: Run, style: Style, delay_share: float = 1.0) -> Placement:
+def by_mean_time(
+    problem: Problem, run: Run, style: Style, rent: Floats | None = None, delay_share: float = 1.0
+) -> Placement:
     """Longest path first, where each job takes its mean time over the machines that can run it."""
     if (links := problem.links) is not None:
         count = np.bincount(links.kind).astype(float)
         slowness = np.bincount(links.kind, 1 / links.speed) / count
         mean = problem._replace(duration=frozen(_mean(links.work * slowness, count)))
     order = falling_order(tails(problem if links is None else mean, delay_share))
-    return insert_in_order(problem, run, order, style)
+    return insert_in_order(problem, run, order, style, outlook=rent)
 
 
 @kernel
@@ -69,32 +74,14 @@ def _order_by_rank(problem: Problem, rank: Floats, waiting: Ints, ready: Heap, o
                 size = push(ready, size, -rank[child], child)
 
 
-def _rents(links: Links, time: Floats) -> Floats:
-    """[job, host]: a price on memory, at which the jobs that prefer a kind just fill it."""
-    n_jobs, kind = len(time), links.kind[links.first_machine[:-1]]
-    size, price = own_memory(links.limits, n_jobs), np.zeros(len(kind))
-    for _ in range(_PRICE_ROUNDS):
-        before = price.copy()
-        for each in np.unique(kind):
-            cost, is_ours = time + size[:, None] * price, kind == each
-            other = cost[:, ~is_ours].min(axis=1, initial=np.inf)
-            wanting = np.flatnonzero((size > 0) & (time[:, is_ours].min(axis=1) < other))
-            bid = (other[wanting] - time[wanting][:, is_ours].min(axis=1)) / size[wanting]
-            by_bid = np.argsort(-bid, kind="stable")
-            left_out = np.cumsum(size[wanting[by_bid]]) > links.limits.capacity[is_ours].sum()
-            price[is_ours] = bid[by_bid][left_out & (bid[by_bid] < np.inf)].max(initial=0.0)
-        if np.array_equal(before, price):
-            break
-    return size[:, None] * price
-
-
-def looking_ahead(problem: Problem, run: Run, style: Style, rent: float = 0.0) -> Placement:
-    """Each host counts with the least time that is still to come from there, and this much rent."""
+def looking_ahead(
+    problem: Problem, run: Run, style: Style, rent: Floats | None = None
+) -> Placement:
+    """Each host counts with the least time that is still to come from there."""
     links, n_jobs = problem.links, len(problem.duration)
-    if links is None or n_jobs * len(links.first_machine) > _MOST_TABLE:
+    if links is None or not has_table(problem):
         return by_mean_time(problem, run, style)
-    time = times_by_host(links)
-    rents = rent * _rents(links, time) if rent and len(links.limits.memory) else 0.0
+    time, rents = times_by_host(links), 0.0 if rent is None else rent
     outlook, order = np.zeros(time.shape), np.empty(n_jobs, np.int32)
     _fill_outlook(problem, time + rents, outlook)
     rank = _mean(outlook, np.diff(links.first_machine).astype(float))

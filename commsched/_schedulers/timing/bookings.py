@@ -17,7 +17,7 @@ from commsched._model.links import NEVER, latency_between_hosts, on_grid
 from commsched._model.problem import Placement, Problem, is_limited, is_shared
 from commsched._runtime.arrays import Flags, Floats, Ints
 from commsched._runtime.indexing import unsigned
-from commsched._runtime.jit import inlined
+from commsched._runtime.jit import called, inlined
 from commsched._schedulers.timing.copies import (
     COPIES_SEARCHED,
     NONE,
@@ -207,7 +207,7 @@ def _pass(
     return take_first_fit(bookings.ways, way, ready, span, takes)
 
 
-@inlined
+@called
 def queued_arrival(
     problem: Problem, bookings: Bookings | None, copies: Copies, edge: int, machine: int
 ) -> float:
@@ -226,7 +226,7 @@ def queued_arrival(
     return min(local, max(alone, passed + latency_between_hosts(problem.links, edge, source, host)))
 
 
-@inlined
+@called
 def fetch_inputs(
     problem: Problem, bookings: Bookings | None, copies: Copies, job: int, machine: int, takes: bool
 ) -> float:

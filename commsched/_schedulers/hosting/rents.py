@@ -1,0 +1,37 @@
+"""A rent on each host's memory, so that a list scheduler saves it for the jobs that gain most.
+
+Left alone, the first jobs fill the best hosts. So the scheduler runs as if memory had no limits,
+and a host's rent rises while it is overdrawn and falls while it is not: Lagrange's multipliers.
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from commsched._model.limits import own_memory, units_of
+from commsched._model.problem import Placement, Problem
+from commsched._runtime.arrays import Floats, frozen
+from commsched._schedulers.timing.bookings import memory_taken
+
+_BOLDER, _WARIER = 1.6, 0.5  # a host's step, after one in the same direction or in the other
+
+
+def with_rents(
+    problem: Problem, place: Callable[[Problem, Floats], Placement]
+) -> Iterator[Placement]:
+    """Plans within the limits, without end. `place` takes the rent for each job and host."""
+    links, n_jobs = problem.links, len(problem.duration)
+    assert links is not None
+    limits, unit = links.limits, units_of(links.limits, n_jobs)
+    roomy = limits._replace(capacity=frozen(np.full(len(limits.capacity), np.inf)))
+    unlimited = problem._replace(links=links._replace(limits=roomy))
+    size = own_memory(limits, n_jobs)
+    rent, way = np.zeros((2, len(limits.capacity)))
+    step = np.full(len(rent), (problem.work or 1.0) / size.sum())
+    while True:
+        rows = place(unlimited, np.outer(size, rent))
+        is_over = memory_taken(limits, unit[rows.job], links.host[rows.machine]) > limits.capacity
+        way, before = np.where(is_over, 1.0, -1.0 * (rent > 0)), way
+        step *= np.select([way * before > 0, way * before < 0], [_BOLDER, _WARIER], 1.0)
+        rent = np.maximum(rent + way * step, 0.0)
+        yield place(problem, np.outer(size, rent))
