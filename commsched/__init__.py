@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from commsched._api.reading import read, read_schedule
     from commsched._api.schedule import Schedule
     from commsched._api.scheduling import schedule
+    from commsched._api.slicing import schedule_file
     from commsched._api.validation import validate
     from commsched._views.comparison import plot_comparison
 
@@ -34,6 +35,7 @@ __all__ = [
     "read_cluster",
     "read_schedule",
     "schedule",
+    "schedule_file",
     "validate",
 ]
 
@@ -49,6 +51,7 @@ _HOMES = {
     "read_cluster": "_api.cluster",
     "read_schedule": "_api.reading",
     "schedule": "_api.scheduling",
+    "schedule_file": "_api.slicing",
     "validate": "_api.validation",
 }
 

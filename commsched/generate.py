@@ -6,7 +6,7 @@ order, and last 1 unless the family says otherwise.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from types import MappingProxyType
 
 import numpy as np
@@ -16,8 +16,9 @@ from commsched._errors import CommschedError
 from commsched._model.checks import check_size, whole_number
 from commsched._model.columns import to_arrow
 from commsched._model.dag import DagData
-from commsched._runtime.arrays import Ints
+from commsched._runtime.arrays import Flags, Ints
 from commsched._runtime.control import supervise
+from commsched._slices.long_graphs import LongGraph
 
 __all__ = [
     "FAMILIES",
@@ -60,7 +61,8 @@ def layered(
     degree = min(whole_number("degree", degree, 0), width)
     check_size(layers * width, (layers - 1) * width * degree)
     target = _numbers(layers * width)[width:, None]
-    source = target - target % width - width + _picks(seed, len(target), width, degree)
+    random = np.random.default_rng(whole_number("seed", seed, 0))
+    source = target - target % width - width + _picks(random, len(target), width, degree)
     return _dag(layers * width, (source, target))
 
 
@@ -76,14 +78,7 @@ def band(*, jobs: int, degree: int = 3, reach: int = 1000, seed: int = 0) -> Dag
         How far back a parent may be. Parallelism grows with it.
     seed : int
     """
-    jobs = whole_number("jobs", jobs, 1)
-    reach = min(whole_number("reach", reach, 1), jobs)
-    degree = min(whole_number("degree", degree, 0), reach)
-    check_size(jobs, jobs * degree - degree * (degree + 1) // 2)
-    target = _numbers(jobs)[degree:, None]
-    source = target - 1 - _picks(seed, len(target), np.minimum(target, reach), degree)
-    earlier, later = np.triu_indices(degree, 1)
-    return _dag(jobs, (earlier, later), (source, target))
+    return _whole(_long_band(jobs, degree, reach, seed))
 
 
 def dense(*, jobs: int | None = None, layers: int | None = None, width: int | None = None) -> Dag:
@@ -110,10 +105,7 @@ def stencil(*, jobs: int | None = None, steps: int | None = None, width: int | N
     jobs, steps, width : int, optional
         Any two, or `jobs` alone for about as many steps as cells.
     """
-    steps, width = _sides(jobs, steps=steps, width=width)
-    job = _numbers(steps, width)
-    old, new = job[:-1], job[1:]
-    return _dag(job.size, (old[:, :-1], new[:, 1:]), (old, new), (old[:, 1:], new[:, :-1]))
+    return _whole(_long_stencil(jobs, steps, width))
 
 
 def wavefront(*, jobs: int | None = None, rows: int | None = None, width: int | None = None) -> Dag:
@@ -216,6 +208,44 @@ FAMILIES: Mapping[str, Callable[..., Dag]] = MappingProxyType(
 )
 
 
+def _long_band(jobs: int, degree: int = 3, reach: int = 1000, seed: int = 0) -> LongGraph:
+    jobs = whole_number("jobs", jobs, 1)
+    reach = min(whole_number("reach", reach, 1), jobs)
+    degree = min(whole_number("degree", degree, 0), reach)
+    check_size(reach, 0)
+    whole_number("seed", seed, 0)
+
+    def parents(pieces: Iterable[Ints]) -> Iterator[tuple[Ints, Flags]]:
+        random = np.random.default_rng(int(seed))
+        for job in pieces:
+            limit = np.clip(job, degree, reach).astype(np.int32)
+            parent = job - 1 - _picks(random, len(job), limit, degree)[:, ::-1]
+            yield parent, parent >= 0
+
+    return LongGraph(jobs, jobs * degree - degree * (degree + 1) // 2, degree, parents)
+
+
+def _long_stencil(
+    jobs: int | None = None, steps: int | None = None, width: int | None = None
+) -> LongGraph:
+    steps, width = _sides(jobs, steps=steps, width=width)
+
+    def parents(pieces: Iterable[Ints]) -> Iterator[tuple[Ints, Flags]]:
+        for job in pieces:
+            cell = job % width + [-1, 0, 1]
+            yield job - width + [-1, 0, 1], (cell >= 0) & (cell < width) & (job >= width)
+
+    return LongGraph(steps * width, (steps - 1) * (3 * width - 2), 3, parents)
+
+
+# The command writes these a piece at a time, so that they may be larger than memory.
+_LONG: Mapping[str, Callable[..., LongGraph]] = {"band": _long_band, "stencil": _long_stencil}
+
+
+def _whole(graph: LongGraph) -> Dag:
+    return Dag._of(supervise(lambda _: graph.whole()))
+
+
 def _branches(jobs: int, degree: int) -> tuple[int, Ints, Ints]:
     jobs = whole_number("jobs", jobs, 1)
     outer = _numbers(jobs)[1:]
@@ -252,9 +282,8 @@ def _numbers(*shape: int) -> Ints:
     return np.arange(math.prod(shape), dtype=np.int32).reshape(shape)
 
 
-def _picks(seed: int, rows: int, limit: int | Ints, count: int) -> Ints:
+def _picks(random: np.random.Generator, rows: int, limit: int | Ints, count: int) -> Ints:
     """In each row, `count` different numbers under `limit`."""
-    random = np.random.default_rng(whole_number("seed", seed, 0))
     picks = random.integers(limit - count + 1, size=(rows, count), dtype=np.int32)
     picks.sort()
     picks += _numbers(count)

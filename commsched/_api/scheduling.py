@@ -1,5 +1,7 @@
 """`schedule`."""
 
+from typing import Any
+
 import numpy as np
 
 from commsched._api.cluster import Cluster, machines_of
@@ -73,7 +75,12 @@ def schedule(
     """
     data = data_of(dag)
     once = None if copies else np.ones(data.n_jobs, bool)
-    given = {"gamma": gamma, "sketch": sketch, "compact": compact, "repeats": repeats}
+    given: dict[str, Any] = {
+        "gamma": gamma,
+        "sketch": sketch,
+        "compact": compact,
+        "repeats": repeats,
+    }
     plan = solve(
         data,
         machines_of(machines),

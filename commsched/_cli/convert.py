@@ -16,6 +16,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "file", metavar="OUTPUT", help="the file to write; its suffix names the format"
     ).required = False
     add("-o", "--output", help="the same, as a flag")
+    add(
+        "--in-order",
+        action="store_true",
+        help="as --slice-jobs needs it: each job after its parents, and numbers for text ids, "
+        "which move to the column name",
+    )
     add("--json", action="store_true", help="print one JSON object")
 
 
@@ -27,7 +33,12 @@ def execute(arguments: argparse.Namespace) -> None:
     with progress_line() as show:
         dag = read_graph(arguments)
         show("writing")
-        dag.write(output)
+        if arguments.in_order:
+            from commsched._slices.ordering import write_in_order
+
+            write_in_order(dag._data, output)
+        else:
+            dag.write(output)
     if dag._data.network:
         note("the graph's own network is not stored: --cluster reads it from the original file")
     facts = {"jobs": dag.n_jobs, "edges": dag.n_edges, "total_work": dag.total_work}

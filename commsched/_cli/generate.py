@@ -51,9 +51,18 @@ def execute(arguments: argparse.Namespace) -> None:
     if "jobs" not in shape and known["jobs"].default is not None:
         raise cs.CommschedError(f"{arguments.family} needs --jobs")
     with progress_line() as show:
-        dag = family(**shape)
-        show("writing")
-        dag.write(arguments.output)
-    facts = {"jobs": dag.n_jobs, "edges": dag.n_edges, "total_work": dag.total_work}
+        if arguments.family in cs.generate._LONG:
+            long = cs.generate._LONG[arguments.family](**shape)
+            long.write(arguments.output, show)
+            facts: dict[str, int | float] = {
+                "jobs": long.jobs,
+                "edges": long.edges,
+                "total_work": long.jobs,
+            }
+        else:
+            dag = family(**shape)
+            show("writing")
+            dag.write(arguments.output)
+            facts = {"jobs": dag.n_jobs, "edges": dag.n_edges, "total_work": dag.total_work}
     lines = {name.replace("_", " "): figure(value) for name, value in facts.items()}
     report(arguments.json, facts, {**lines, "written to": arguments.output})

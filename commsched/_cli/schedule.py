@@ -6,6 +6,7 @@ import argparse
 from contextlib import nullcontext
 
 import commsched as cs
+from commsched._cli import slices
 from commsched._cli.inputs import add_graph_arguments, check_output, number, read_graph
 from commsched._cli.machines import (
     add_machine_arguments,
@@ -44,6 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=None,
         help="phased methods: keep the paper's barriers",
     )
+    slices.add_schedule_arguments(parser)
 
 
 def execute(arguments: argparse.Namespace) -> None:
@@ -53,6 +55,9 @@ def execute(arguments: argparse.Namespace) -> None:
     check_output(arguments, arguments.output, "schedule")
     options = run_options(arguments, "method", "gamma", "sketch", "repeats", "compact")
     named = named_machines(arguments)
+    if arguments.slice_jobs is not None or arguments.dask is not None:
+        return slices.schedule(arguments, named, options)
+    slices.refuse_too_large(arguments)
     helping = head_start(on_cluster=not isinstance(named, int), threads=arguments.threads)
     with progress_line() as show, helping if arguments.method == "auto" else nullcontext():
         dag = read_graph(arguments)

@@ -44,8 +44,7 @@ def read_graph(
     for name, flag in {"header": header, "reverse": reverse}.items():
         if not isinstance(flag, bool | np.bool_):  # to pandas, header=0 means that there is one
             raise CommschedError(f"{name} must be True or False, not {flag!r}")
-    if bandwidth is not None and span("bandwidth", bandwidth) == 0:
-        raise CommschedError("bandwidth must be above 0")
+    bandwidth = checked_bandwidth(bandwidth)
 
     if all(is_path(given) and given == STANDARD_INPUT for given in (source, jobs)):
         raise CommschedError("the graph and its jobs cannot both come from standard input")
@@ -58,8 +57,8 @@ def read_graph(
         build,
         name_of(source),
         format=format,
-        columns=_checked_columns(columns),
-        bandwidth=None if bandwidth is None else float(bandwidth),
+        columns=checked_columns(columns),
+        bandwidth=bandwidth,
         encoding=encoding,
         decimal=decimal,
         header=header,
@@ -87,7 +86,13 @@ def _job_list(jobs: Any, reading: Reading) -> JobList:
     return JobList(sheet, job_list_roles(sheet))
 
 
-def _checked_columns(columns: Any) -> dict[str, str | None]:
+def checked_bandwidth(bandwidth: float | None) -> float | None:
+    if bandwidth is not None and span("bandwidth", bandwidth) == 0:
+        raise CommschedError("bandwidth must be above 0")
+    return None if bandwidth is None else float(bandwidth)
+
+
+def checked_columns(columns: Any) -> dict[str, str | None]:
     if columns is None:
         return {}
     if not isinstance(columns, Mapping):

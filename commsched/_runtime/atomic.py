@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import shutil
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -14,10 +15,7 @@ from commsched._errors import CommschedError
 @contextmanager
 def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     """A binary file that takes the place of `path` once the block ends without an error."""
-    target = Path(os.path.realpath(path))
-    if target.exists() and not target.is_file():
-        raise CommschedError(f"cannot write {path}: it is not a regular file")
-    draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
+    target, draft = _target_and_draft(path)
     try:
         # The old file may be private, so its draft is, until it gets the same permissions.
         mode = 0o600 if target.exists() else 0o666
@@ -25,14 +23,39 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        if target.exists():
-            _copy_permissions(target.stat(), draft)
-        os.replace(draft, target)
+        _put_in_place(draft, target)
     except OSError as error:
         raise CommschedError(f"cannot write {path}: {error.strerror or error}") from error
     finally:
         if os.path.lexists(draft):
             draft.unlink()
+
+
+@contextmanager
+def drafted_in_folder(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Like `atomic_write`, but a name to write to, in a private folder with room for more."""
+    target, folder = _target_and_draft(path)
+    try:
+        folder.mkdir(0o700)
+        yield folder / "draft"
+        _put_in_place(folder / "draft", target)
+    except OSError as error:
+        raise CommschedError(f"cannot write {path}: {error.strerror or error}") from error
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _target_and_draft(path: str | os.PathLike[str]) -> tuple[Path, Path]:
+    target = Path(os.path.realpath(path))
+    if target.exists() and not target.is_file():
+        raise CommschedError(f"cannot write {path}: it is not a regular file")
+    return target, target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
+
+
+def _put_in_place(draft: Path, target: Path) -> None:
+    if target.exists():
+        _copy_permissions(target.stat(), draft)
+    os.replace(draft, target)
 
 
 def _copy_permissions(old: os.stat_result, draft: Path) -> None:

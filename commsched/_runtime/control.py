@@ -58,6 +58,11 @@ def stopped(watch: Ints, done: int) -> bool:
     return _stop_flag(watch) != 0
 
 
+def note_done(watch: Ints, done: int) -> None:
+    """The report of `stopped`, for a loop in Python."""
+    watch[_DONE] = done
+
+
 class Run:
     """One call's share of the machine: its threads, and the steps now under way."""
 

@@ -23,7 +23,7 @@ def quota_in_cores(process: Path) -> int | None:
     """The tightest CPU quota of a process's cgroups and their ancestors, rounded up."""
     quotas = []
     with suppress(OSError, ValueError):  # not Linux
-        for folder in _cgroup_folders(process):
+        for folder in cgroup_folders(process, "cpu"):
             for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):  # v2, v1
                 with suppress(OSError, ValueError):  # v2 writes "max" for no quota, and v1 -1
                     text = " ".join((folder / name).read_text() for name in names)
@@ -33,13 +33,13 @@ def quota_in_cores(process: Path) -> int | None:
     return min(quotas, default=None)
 
 
-def _cgroup_folders(process: Path) -> Iterator[Path]:
+def cgroup_folders(process: Path, controller: str) -> Iterator[Path]:
     groups = {}
     for line in _lines(process / "cgroup"):
         _, controllers, path = line.split(":", 2)
         if not controllers:
             groups["cgroup2"] = PurePosixPath(path)
-        elif "cpu" in controllers.split(","):
+        elif controller in controllers.split(","):
             groups["cgroup"] = PurePosixPath(path)
     for line in _lines(process / "mountinfo"):
         mount, _, filesystem = line.partition(" - ")

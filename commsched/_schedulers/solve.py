@@ -37,11 +37,15 @@ def solve(
     timeout: float | None = None,
     transfer_cost: float = 0,
     once: Flags | None = None,
+    exact_until: float = 0,
     threads: int | None = None,
     progress: Progress | None = None,
     **options: Any,
 ) -> Plan:
-    """`schedule`, where `once` marks the jobs that may not be copied, by the graph's numbers."""
+    """`schedule`, where `once` marks the jobs that may not be copied, by the graph's numbers.
+
+    Fractional times can be shifted as far as `exact_until`, and still add exactly.
+    """
     cluster = machines if isinstance(machines, ClusterData) else None
     count = cluster.n_machines if cluster else whole_number("machines", machines, 1)
     delay, transfer_cost = span("delay", delay), span("transfer_cost", transfer_cost)
@@ -80,7 +84,7 @@ def solve(
 
     def place(run: Run, horizon: float = horizon_of(dag.work, machines)) -> Placement:
         nonlocal problem
-        problem = pose(horizon)
+        problem = pose(max(horizon, exact_until))
         if timeout is not None and run.kept is None:
             run.keep(named(serial(problem), "fast"))
             if method not in ("auto", "fast"):

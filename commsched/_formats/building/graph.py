@@ -24,7 +24,7 @@ def built(draft: Draft, reading: Reading) -> DagData:
         if size is None:
             reading.notices.append("the bandwidth has no effect, as no edge has a size")
         else:  # the graph keeps no sizes, which a cluster would charge for again
-            delay, size = _with_sending(delay, size, reading.bandwidth), None
+            delay, size = with_sending(delay, size, reading.bandwidth), None
     give_back_memory(reading)
     transfer = np.empty(0) if delay is None else delay
     dag = DagData.from_positions(ids, source, target, duration, transfer, size)
@@ -32,7 +32,7 @@ def built(draft: Draft, reading: Reading) -> DagData:
     return dag
 
 
-def _with_sending(delay: Floats | None, size: Floats, bandwidth: float) -> Floats:
+def with_sending(delay: Floats | None, size: Floats, bandwidth: float) -> Floats:
     with np.errstate(over="ignore"):
         total = size / bandwidth + (0.0 if delay is None else delay)
     if total.max(initial=0.0) >= MAX_TIME:

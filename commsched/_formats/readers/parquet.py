@@ -65,6 +65,9 @@ class ParquetSheet(Sheet):
             page_checksum_verification=True,
         )
 
+    def part_rows(self) -> dict[str, int]:
+        return {part: metadata.num_rows for part, metadata in self._metadata.items()}
+
     def add_key(self, column: str, values: pa.Array) -> None:
         """A column that has one value for each part."""
         self._keys[column] = values

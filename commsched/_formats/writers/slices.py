@@ -20,14 +20,17 @@ from commsched._runtime.atomic import atomic_write
 Slices = Callable[[], Iterator[pa.Table]]  # at least one, even of no rows
 
 
-def write_graph(dag: DagData, path: str | os.PathLike[str]) -> None:
+def write_graph(dag: DagData, path: str | os.PathLike[str], names: pa.Array | None = None) -> None:
+    """`names` are by row, for a further column."""
+
     def slices() -> Iterator[pa.Table]:
         weight = np.diff(dag.graph.parent_start) + 1
         total = np.cumsum(weight if dag.rank is None else weight[dag.rank], dtype=np.int64)
         step = 2 * columns.PIECE_ROWS  # jobs and edges together
         cuts = np.searchsorted(total, np.arange(step, dag.n_jobs + dag.n_edges, step))
         for first, last in pairwise([0, *np.unique(cuts[cuts > 0]), dag.n_jobs]):
-            yield dag.rows(slice(first, last))
+            table = dag.rows(slice(first, last))
+            yield table if names is None else table.append_column("name", names[first:last])
 
     version = 2 if len(dag.graph.size) else 1
     write_slices(path, slices, stamps.new_stamp("graph", version), dag.ids)

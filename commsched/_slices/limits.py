@@ -1,0 +1,46 @@
+"""What slices cannot honour, and when a graph needs them."""
+
+from typing import Any
+
+from commsched._errors import CommschedError
+from commsched._formats.reading import Reading
+from commsched._formats.roles import names
+from commsched._model.cluster import ClusterData
+from commsched._runtime.control import Run
+from commsched._runtime.memory import total_memory
+from commsched._slices.graphs import NotSliceable
+from commsched._slices.tables import is_parquet, open_parquet
+
+# No method needs less: the graph's own arrays, with those that it is built from or the plan's.
+_BYTES_PER_JOB, _BYTES_PER_EDGE = 40, 16
+
+
+def refuse_unsliceable(machines: int | ClusterData | None, **options: Any) -> None:
+    """Each of these ties the slices to each other, or to the clock."""
+    given = {name: options.get(name) for name in ("time_limit", "timeout")}
+    for name in "host_bandwidth", "kind", "memory":
+        given[f"the cluster's {name}"] = getattr(machines, name, None)
+    for name, value in given.items():
+        if value is not None:
+            raise NotSliceable(f"slices cannot honour {name}: leave it out, or schedule whole")
+
+
+def memory_shortage(source: Any, columns: names.Chosen) -> str | None:
+    """Words for it, if the metadata of a Parquet graph shows that it cannot fit in memory."""
+    if not is_parquet(source):
+        return None
+    try:
+        sheet = open_parquet(source, Reading(Run()))
+        by_job = names.graph_layout(sheet.names, columns) == "jobs"
+        parents = names.candidates("parents", sheet.names, columns) if by_job else []
+        jobs = sheet.n_rows if parents else 0
+        edges = max(0, sheet.least_items(parents[0])) if parents else sheet.n_rows
+    except CommschedError:
+        return None  # reading it says what is wrong
+    needed, there = _BYTES_PER_JOB * jobs + _BYTES_PER_EDGE * edges, total_memory()
+    if needed <= there:
+        return None
+    return (
+        f"{sheet.name}: its {sheet.n_rows:,} rows need over {needed / 1e9:.1f} GB of memory, "
+        f"and there are {there / 1e9:.1f} GB"
+    )
