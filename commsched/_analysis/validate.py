@@ -10,6 +10,7 @@ from commsched._analysis.timeline import (
     new_sweep,
     new_timeline,
 )
+from commsched._analysis.validate_hosts import check_hosts
 from commsched._errors import InfeasibleSchedule
 from commsched._model.edges import parent_at, parent_edges
 from commsched._model.graph import Graph
@@ -79,6 +80,7 @@ def _check_ranges(plan: Plan) -> None:
 
 def _check(plan: Plan, run: Run) -> Timeline:
     _check_ranges(plan)
+    check_hosts(plan)
     dag, rows = plan.dag, new_timeline(plan)
     with run.step("validating", len(rows.job)) as watch:
         row, parent, sent = _first_violation(dag.graph, rows, new_sweep(rows), watch)

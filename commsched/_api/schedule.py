@@ -73,14 +73,25 @@ class Schedule:
         """Whether the lower bound proves that no schedule is shorter."""
         return self.makespan == self.lower_bound if self._data.whole else self.gap <= _ROUNDING
 
+    @cached_property
+    def only_without_copies(self) -> bool:
+        """Whether `lower_bound`, `gap` and `optimal` are proven only among plans without copies."""
+        from commsched._analysis.bounds.conditions import holds_only_without_copies
+
+        return holds_only_without_copies(self._data)
+
     @property
     def speedup(self) -> float:
-        """The makespan on one machine (of a cluster, the fastest) over this one."""
+        """The makespan on one machine (of a cluster, the fastest) over this one.
+
+        That machine is held to no pin or memory. If no kind can run all jobs, they take turns,
+        each on the machine that is best for it.
+        """
         return self._data.speedup
 
     @property
     def duplicated_work(self) -> int | float:
-        """The total duration of all copies beyond each job's first, at speed 1."""
+        """The total duration of all copies beyond each job's shortest, at speed 1."""
         return self._data.duplicated_work
 
     @cached_property

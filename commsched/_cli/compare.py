@@ -11,9 +11,11 @@ from commsched._cli.inputs import add_graph_arguments, check_output, number, rea
 from commsched._cli.machines import (
     CLUSTER_HELP,
     CORES_HELP,
+    HOST_BANDWIDTH_HELP,
     equal_hosts,
     machines_to_use,
     read_cluster,
+    sharing,
 )
 from commsched._cli.options import add_run_arguments, run_options
 from commsched._cli.plot import check_picture
@@ -59,6 +61,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     many("--hosts", type=_numbers, help="numbers of equal hosts: 2,4,8")
     many("--cores", type=_numbers, help=CORES_HELP)
     add("--cluster", action="append", metavar="FILE", help=CLUSTER_HELP)
+    add("--host-bandwidth", type=number, metavar="RATE", help=f"{HOST_BANDWIDTH_HELP} (one value)")
     many("-d", "--delay", type=_numbers, help="delays: 8,64 (default 0)")
     many("--methods", type=_names, help="such as auto,list (default: all but exact, lepere-rapine)")
     add_run_arguments(parser)
@@ -68,7 +71,8 @@ def _named_machines(arguments: argparse.Namespace) -> list[Any]:
     named = list(arguments.machines or [])
     if arguments.hosts or arguments.cores:
         named += starmap(equal_hosts, product(arguments.hosts or [1], arguments.cores or [1]))
-    return named + [read_cluster(path, arguments) for path in arguments.cluster or []]
+    named += [read_cluster(path, arguments) for path in arguments.cluster or []]
+    return [sharing(machines, arguments.host_bandwidth) for machines in named]
 
 
 def execute(arguments: argparse.Namespace) -> None:

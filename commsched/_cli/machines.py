@@ -11,6 +11,7 @@ from commsched._cli.terminal import note
 
 CLUSTER_HELP = "a cluster's file: JSON, a SAGA or DAGBench network, or .arch"
 CORES_HELP = "the cores of each host, which share results for free (default 1)"
+HOST_BANDWIDTH_HELP = "the most that each host sends, and receives, in all"
 
 
 def add_machine_arguments(parser: argparse.ArgumentParser, default: str) -> Any:
@@ -20,6 +21,7 @@ def add_machine_arguments(parser: argparse.ArgumentParser, default: str) -> Any:
     add("--hosts", type=int, help="this many equal hosts")
     add("--cores", type=int, help=CORES_HELP)
     add("--cluster", metavar="FILE", help=CLUSTER_HELP)
+    add("--host-bandwidth", type=number, metavar="RATE", help=HOST_BANDWIDTH_HELP)
     return add
 
 
@@ -31,6 +33,21 @@ def add_plan_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def named_machines(arguments: argparse.Namespace) -> int | cs.Cluster | None:
+    named = _without_host_bandwidth(arguments)
+    return None if named is None else sharing(named, arguments.host_bandwidth)
+
+
+def sharing(machines: int | cs.Cluster, host_bandwidth: float | None) -> int | cs.Cluster:
+    """The machines with the flag's bandwidth, if it is given, in place of their own."""
+    if host_bandwidth is None:
+        return machines
+    from commsched._model.cluster_checks import with_host_bandwidth
+
+    data = machines._data if isinstance(machines, cs.Cluster) else machines
+    return cs.Cluster._of(with_host_bandwidth(data, host_bandwidth))
+
+
+def _without_host_bandwidth(arguments: argparse.Namespace) -> int | cs.Cluster | None:
     flags = ("machines", "cluster", "hosts" if arguments.cores is None else "cores")
     if len(given := [flag for flag in flags if getattr(arguments, flag) is not None]) > 1:
         raise cs.CommschedError(f"--{given[0]} and --{given[1]} both name the machines: give one")
@@ -62,11 +79,13 @@ def machines_to_use(
         raise cs.CommschedError("name the machines with -m/--machines, --hosts or --cluster")
     if named and network and not arguments.cluster:
         note("the graph's own network is left out, since the flags name other machines")
-    chosen = named or [_own_cluster(network, arguments.graph)]
+    chosen = named or [sharing(_own_cluster(network, arguments.graph), arguments.host_bandwidth)]
     if dag._data.graph.size.any() and not any(map(_has_bandwidth, chosen)):
         note("data sizes are left out (--bandwidth, or a cluster's, turns them into delays)")
     if arguments.bandwidth is not None and any(map(_has_bandwidth, chosen)):
         note("the cluster's bandwidth has no effect, as --bandwidth has turned sizes into delays")
+    elif arguments.host_bandwidth is not None and not dag._data.graph.size.any():
+        note("--host-bandwidth has no effect, as the graph's edges have no sizes")
     return chosen
 
 
@@ -80,7 +99,7 @@ def _own_cluster(network: Any, path: str) -> cs.Cluster:
 
 
 def _has_bandwidth(machines: int | cs.Cluster) -> bool:
-    return isinstance(machines, cs.Cluster) and machines.bandwidth is not None
+    return isinstance(machines, cs.Cluster) and machines._data.limits_bandwidth
 
 
 def read_plan(arguments: argparse.Namespace, dag: cs.Dag) -> cs.Schedule:
@@ -88,7 +107,14 @@ def read_plan(arguments: argparse.Namespace, dag: cs.Dag) -> cs.Schedule:
     machines = named_machines(arguments)
     options = {name: getattr(arguments, name) for name in ("delay", "encoding", "decimal")}
     with notices_as_lines():
-        return cs.read_schedule(arguments.plan, dag, machines, **options)
+        plan = cs.read_schedule(arguments.plan, dag, machines, **options)
+    if machines is not None or arguments.host_bandwidth is None:
+        return plan
+    from commsched._model.cluster_checks import with_host_bandwidth
+    from commsched._model.rows import moved_to
+
+    cluster = with_host_bandwidth(plan._data.cluster or plan.machines, arguments.host_bandwidth)
+    return cs.Schedule._of(dag, moved_to(plan._data, cluster, plan.delay))
 
 
 def cluster_facts(plan: cs.Schedule) -> dict[str, Any]:

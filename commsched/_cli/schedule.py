@@ -74,7 +74,8 @@ def execute(arguments: argparse.Namespace) -> None:
 
 
 def _summarise(plan: cs.Schedule, seconds: float, arguments: argparse.Namespace) -> None:
-    from commsched._views.machines import setting_text
+    from commsched._analysis.memory import memory_used
+    from commsched._views.machines import memory_texts, setting_text
 
     dag = plan.dag
     facts = {"jobs": dag.n_jobs, "edges": dag.n_edges, "total_work": dag.total_work}
@@ -86,18 +87,26 @@ def _summarise(plan: cs.Schedule, seconds: float, arguments: argparse.Namespace)
     share = plan.duplicated_work / dag.total_work if dag.total_work else 0.0
     identical = f"{plan.machines:,}, at delay {figure(plan.delay)}"
     alone = "one machine" if plan.cluster is None else "the fastest machine"
+    chosen = ", chosen by auto" if arguments.method == "auto" else ""
+    condition = " without copies" if plan.only_without_copies else ""
+    gap = "0%: proven optimal" if plan.optimal else f"{plan.gap:.2%}: not proven optimal"
     lines = {
         "graph": f"{dag.n_jobs:,} jobs, {dag.n_edges:,} edges, total work {figure(dag.total_work)}",
         "machines": identical if plan.cluster is None else setting_text(plan._data),
-        "method": f"{plan.method}, in {seconds:.2f} s",
+        "method": f"{plan.method}{chosen}, in {seconds:.2f} s",
         "makespan": figure(plan.makespan),
-        "lower bound": figure(plan.lower_bound),
-        "gap": "0%: proven optimal" if plan.optimal else f"{plan.gap:.2%}: not proven optimal",
+        "lower bound": figure(plan.lower_bound) + condition,
+        "gap": gap + condition,
         "speed-up": f"{plan.speedup:.2f} over {alone}",
         "duplicated work": f"{figure(plan.duplicated_work)} ({share:.1%} of the total)",
         "transfers": figure(plan.n_transfers),
     }
+    facts |= {"seconds": seconds, "n_transfers": plan.n_transfers, **cluster_facts(plan)}
+    if condition:
+        facts["only_without_copies"] = True
+    if memory := memory_texts(plan._data):
+        lines |= {f"memory of {host}": text for host, text in memory.items()}
+        facts["memory_used"] = memory_used(plan._data).tolist()
     if arguments.output is not None:
         lines["written to"] = arguments.output
-    facts |= {"seconds": seconds, "n_transfers": plan.n_transfers, **cluster_facts(plan)}
     report(arguments.json, facts, lines)

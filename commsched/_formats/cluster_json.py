@@ -10,26 +10,38 @@ from commsched._formats.syntax.documents import objects_in
 from commsched._model.checks import shown
 from commsched._model.cluster import ClusterData
 from commsched._model.cluster_checks import equal_hosts, new_cluster
+from commsched._runtime.arrays import Floats
 
-KEYS = ("cores", "speed", "delay", "bandwidth", "names", "hosts")
-_HOST_KEYS = {"name": "names", "cores": "cores", "speed": "speed"}
+# The numbers that each host has, and what it has if others give one and it does not.
+_HOST_NUMBERS = {"cores": 1, "speed": 1, "host_bandwidth": math.inf, "memory": math.inf}
+_HOST_KEYS = ("name", *_HOST_NUMBERS, "kind")
+KEYS = (
+    *("cores", "speed", "delay", "bandwidth", "names"),
+    *("host_bandwidth", "kind", "memory", "hosts"),
+)
 _INFINITY = "inf"  # JSON has no such number
 
 
 def as_object(cluster: ClusterData) -> dict[str, Any]:
-    alike = np.all(cluster.speed == cluster.speed[0])
     document = {
         "cores": cluster.cores.tolist(),
-        "speed": (cluster.speed[0] if alike else cluster.speed).tolist(),
-        "delay": np.asarray(cluster.delay).tolist(),
+        "speed": _one_if_alike(cluster.speed),
+        "delay": _spelled(cluster.delay),
     }
-    bandwidth = np.asarray(cluster.bandwidth)
-    if bandwidth.ndim or np.isfinite(bandwidth):
-        spelled = np.where(np.isfinite(bandwidth), bandwidth.astype(object), _INFINITY)
-        document["bandwidth"] = spelled.tolist()
-    if cluster.names is not None:
-        document["names"] = list(cluster.names)
+    if np.ndim(cluster.bandwidth) or np.isfinite(cluster.bandwidth):
+        document["bandwidth"] = _spelled(cluster.bandwidth)
+    for key in ("names", "host_bandwidth", "kind", "memory"):
+        if (values := getattr(cluster, key)) is not None:
+            document[key] = list(values) if isinstance(values, tuple) else _one_if_alike(values)
     return document
+
+
+def _one_if_alike(values: Floats) -> Any:
+    return _spelled(values[0] if np.all(values == values[0]) else values)
+
+
+def _spelled(values: Any) -> Any:
+    return np.where(np.isfinite(values), np.asarray(values, object), _INFINITY).tolist()
 
 
 def from_object(document: Any) -> ClusterData:
@@ -46,8 +58,8 @@ def from_object(document: Any) -> ClusterData:
         given["cores"] = equal_hosts(hosts, given.get("cores", 1))
     elif "cores" not in given:
         raise CommschedError("a cluster needs the key 'cores' or 'hosts'")
-    for key in ("cores", "speed", "delay", "bandwidth"):
-        given[key] = _numbers(given[key], key)
+    for key in (*_HOST_NUMBERS, "delay", "bandwidth"):
+        given[key] = _numbers(given.get(key), key)
     return new_cluster(**given)
 
 
@@ -61,26 +73,35 @@ def _refuse_unknown(document: dict[str, Any], known: Any, place: str) -> None:
 
 
 def _by_host(hosts: list[dict[str, Any]], document: dict[str, Any]) -> dict[str, Any]:
-    """The lists of `Cluster`. One number beside `hosts` holds for the hosts that give none."""
+    """The lists of `Cluster`. One value beside `hosts` holds for the hosts that give none."""
     if not hosts:
         raise CommschedError("hosts is empty")
-    for key in _HOST_KEYS.values():
+    for key in ("names", *_HOST_NUMBERS, "kind"):
         if isinstance(document.get(key), list) or (key == "names" and key in document):
             raise CommschedError(f"{key} is given twice: as a list, and by the list of hosts")
     for at, host in enumerate(hosts):
         _refuse_unknown(host, _HOST_KEYS, f"hosts[{at}]")
-        if not isinstance(name := host.get("name", ""), str):
-            raise CommschedError(f"hosts[{at}].name must be text, not {shown(name)}")
-    lists: dict[str, Any] = {
-        key: [
-            number(host.get(key, document.get(key, 1)), f"hosts[{at}].{key}")
-            for at, host in enumerate(hosts)
+
+    def by_host(key: str, default: Any, read: Any) -> list[Any]:
+        common = default if document.get(key) is None else read(document[key], key)
+        return [read(host.get(key, common), f"hosts[{at}].{key}") for at, host in enumerate(hosts)]
+
+    given = {"cores", *(key for host in hosts for key in host)}
+    lists = {key: by_host(key, _HOST_NUMBERS[key], number) for key in _HOST_NUMBERS if key in given}
+    if "kind" in given:
+        lists["kind"] = by_host("kind", None, _text)
+    if "name" in given:
+        lists["names"] = [
+            _text(host.get("name", str(at)), f"hosts[{at}].name") for at, host in enumerate(hosts)
         ]
-        for key in ("cores", "speed")
-    }
-    if any("name" in host for host in hosts):
-        lists["names"] = [host.get("name", str(at)) for at, host in enumerate(hosts)]
     return lists
+
+
+def _text(value: Any, place: str) -> str:
+    if not isinstance(value, str):
+        found = "missing" if value is None else shown(value)
+        raise CommschedError(f"{place} must be text, not {found}")
+    return value
 
 
 def number(value: Any, place: str) -> float:

@@ -18,6 +18,7 @@ from commsched._runtime.arrays import Floats
 
 _STARTS_AS_ARCH = re.compile(rb"\s*[%\d]")
 _GRAPH_KEYS = ("task_graph", "dependencies", "workflow")
+_MEMORY_FOR_WHOLE_PLAN = 2  # among the types of limit in an .arch file
 
 
 def read_cluster_file(path: Any, encoding: str | None = None) -> ClusterData:
@@ -114,7 +115,7 @@ def _as_table(bandwidths: dict[tuple[int, int], float], hosts: int) -> float | F
 
 
 def _arch(text: bytes, reading: Reading) -> ClusterData:
-    """A line `p g L`, then lines `from to factor`. Sending takes L + g * factor * size."""
+    """A line `p g L [type memory]`, then lines `from to factor`: L + g * factor * size."""
     lines = [
         (line, [_arch_number(word, line) for word in words])
         for line, content in enumerate(text.decode().split("\n"), 1)
@@ -126,15 +127,28 @@ def _arch(text: bytes, reading: Reading) -> ClusterData:
     if len(header) not in (3, 4, 5) or header[0] < 1 or not header[0].is_integer():
         raise LineError(line, "expected the number of processors, the cost g and the latency L")
     hosts, cost, latency = int(header[0]), header[1], header[2]
-    if any(header[3:4]):
-        reading.notices.append("the memory limit is left out")
     factors = _arch_factors(lines[1:], hosts)
     if missing := _first_missing(factors, hosts):
         raise CommschedError("no line gives the link from processor {} to {}".format(*missing))
     bandwidths = {
         link: 1 / (cost * factor) if cost * factor else math.inf for link, factor in factors.items()
     }
-    return new_cluster([1] * hosts, 1, latency, _as_table(bandwidths, hosts), None)
+    memory = _arch_memory(header[3:], reading)
+    return new_cluster([1] * hosts, 1, latency, _as_table(bandwidths, hosts), None, memory=memory)
+
+
+def _arch_memory(numbers: list[float], reading: Reading) -> float | None:
+    """From the type of the limit, which is 0 for none, and its size."""
+    if not any(numbers[:1]):
+        return None
+    if len(numbers) == 1:
+        reading.notices.append("the memory limit is left out, since it has no size")
+        return None
+    if numbers[0] != _MEMORY_FOR_WHOLE_PLAN:
+        reading.notices.append(
+            f"the memory limit of type {numbers[0]:g} is taken as one on the sum of a host's jobs"
+        )
+    return numbers[1]
 
 
 def _arch_number(word: str, line: int) -> float:

@@ -1,6 +1,7 @@
 """What a stored plan records beside its rows, and when a reader may believe it."""
 
 import hashlib
+import json
 from dataclasses import replace
 from typing import Any
 
@@ -12,29 +13,44 @@ from commsched._formats.clusters import network_cluster
 from commsched._formats.stamps import Stamp, new_stamp
 from commsched._model.checks import span, whole_number
 from commsched._model.cluster import ClusterData
+from commsched._model.demands import groups_of, numbered
 from commsched._model.plan import Plan
 from commsched._model.rows import keeps_delay
 from commsched._runtime.arrays import plain
 
 _HASHED_AT_ONCE = 2**22
+_CONDITION = "only_without_copies"
 
 
 def plan_stamp(plan: Plan) -> Stamp:
-    """Version 2 if it needs the cluster, and otherwise version 1, which every release opens."""
+    """In the oldest version that can hold the machines."""
     plan = _as_identical_machines(plan)
     bound = None if plan.bound is None else plain(plan.bound, plan.whole)  # not computed for this
     cluster = {} if plan.cluster is None else {"cluster": cluster_json.as_object(plan.cluster)}
+    condition = {_CONDITION: plan.bound_bars_copies} if _leaves_copies_open(plan) else {}
     return new_stamp(
         "schedule",
-        format_version=2 if cluster else 1,
+        format_version=1 if plan.cluster is None else 3 if _additions(plan.cluster) else 2,
         machines=plan.machines,
         **cluster,
         **{name: getattr(plan, name) for name in ("delay", "method", "seed")},
         makespan=plan.makespan,
         lower_bound=bound,
+        **condition,
         stats=dict(plan.stats),
-        digest=_digest(plan, bound),
+        digest=_digest(plan, bound, any(condition.values())),
     )
+
+
+def _additions(cluster: ClusterData) -> dict[str, Any]:
+    """What version 2 cannot hold."""
+    given = {name: getattr(cluster, name) for name in ("host_bandwidth", "kind", "memory")}
+    return {name: values for name, values in given.items() if values is not None}
+
+
+def _leaves_copies_open(plan: Plan) -> bool:
+    """Whether its method and rows do not show that the bound allows for copies."""
+    return plan.bound is not None and plan.method == "exact" and len(plan.job) == plan.dag.n_jobs
 
 
 def _as_identical_machines(plan: Plan) -> Plan:
@@ -43,6 +59,8 @@ def _as_identical_machines(plan: Plan) -> Plan:
     if cluster is None or cluster.names is not None or cluster.n_machines > cluster.n_hosts:
         return plan
     if np.any(cluster.speed != 1) or np.ndim(cluster.delay) or np.isfinite(cluster.bandwidth).any():
+        return plan
+    if _additions(cluster):
         return plan
     return replace(plan, cluster=None, delay=span("delay", plan.delay + cluster.delay))
 
@@ -65,9 +83,10 @@ def plan_settings(
         delay = 0
     settings = {"machines": machines, "delay": delay}
     if missing := [name for name, value in settings.items() if value is None]:
+        clusters = " or --hosts, or --cluster;" if machines is None else ""
         raise CommschedError(
             f"the schedule does not record its {' and '.join(missing)}: give "
-            f"{' and '.join(f'--{name}' for name in missing)}, "
+            f"{' and '.join(f'--{name}' for name in missing)},{clusters} "
             f"or {' and '.join(f'{name}=' for name in missing)} in Python"
         )
     seed = whole_number("seed", stamp.get("seed", 0), 0)
@@ -79,21 +98,55 @@ def with_recorded_bound(plan: Plan, stamp: Stamp) -> Plan:
     bound, stats = stamp.get("lower_bound"), stamp.get("stats")
     if not isinstance(stats, dict):
         return plan
-    if stamp.get("digest") == _digest(_as_identical_machines(plan), bound):
-        return replace(plan, bound=bound, stats=stats)
-    return plan
+    condition = stamp.get(_CONDITION)
+    if stamp.get("digest") != _digest(_as_identical_machines(plan), bound, condition is True):
+        return plan
+    plan = replace(plan, bound=bound, stats=stats)
+    # Older releases do not record whether copies were allowed.
+    return replace(plan, bound_bars_copies=_leaves_copies_open(plan) and condition is not False)
 
 
-def _digest(plan: Plan, bound: Any) -> str:
-    """Ties a bound to all that it rests on, with the rows: it may hold only without copies."""
+def _digest(plan: Plan, bound: Any, bars_copies: bool) -> str:
+    """Ties a bound to all that it rests on.
+
+    What a plan does not have leaves no trace, so older digests still fit. What it has makes the
+    digest fail in a release that knows nothing of it, which then drops the bound.
+    """
     graph = plan.dag.graph
     arrays = [graph.parent_start, graph.parents, graph.duration, graph.transfer]
     arrays += [plan.job, plan.machine, plan.start]
     if (cluster := plan.cluster) is not None:
         links = np.ravel(cluster.delay), np.ravel(cluster.bandwidth)
         arrays += [graph.size, cluster.cores, cluster.speed, *links]
+    limits = _limits(plan) | ({_CONDITION: ()} if bars_copies else {})
+    for name, values in limits.items():
+        is_text = isinstance(values, tuple)
+        arrays += [_text_bytes(name), _text_bytes(values) if is_text else values]
     digest = hashlib.sha256(repr((plan.machines, plan.delay, bound, *map(len, arrays))).encode())
     for array in arrays:
         for first in range(0, len(array), _HASHED_AT_ONCE):
             digest.update(np.ascontiguousarray(array[first : first + _HASHED_AT_ONCE]).data)
     return digest.hexdigest()
+
+
+def _text_bytes(texts: Any) -> Any:
+    return np.frombuffer(json.dumps(texts).encode(), np.uint8)
+
+
+def _limits(plan: Plan) -> dict[str, Any]:
+    """Arrays, or tuples of text, that no detour of the graph through a file changes."""
+    needs, cluster = plan.dag.needs, plan.cluster
+    limits = {} if cluster is None else _additions(cluster)
+    if needs.duration is not None:
+        for at in np.argsort(needs.kinds):
+            limits[f"duration on {needs.kinds[at]}"] = needs.duration[:, at]
+    if needs.memory is not None:
+        limits["memory of jobs"] = needs.memory
+    if needs.together is not None:
+        limits["together"] = groups_of(plan.dag)
+    if needs.host is not None:
+        limits["pins"], labels = numbered(needs.host)
+        names = cluster.names or () if cluster else ()
+        # A name may look like another host's number.
+        limits["pinned to"] = tuple(map(repr if names else str, (*labels.to_pylist(), *names)))
+    return limits

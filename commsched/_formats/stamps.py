@@ -9,7 +9,8 @@ import pyarrow as pa
 from commsched._errors import CommschedError
 from commsched._model.checks import shown
 
-NEWEST_VERSION = 2  # adds the sizes of edges, and clusters
+# Version 2 adds sizes and clusters; 3 adds kinds, memory, pins, groups and shared connections.
+NEWEST_VERSION = 3
 _KEY = b"commsched"
 
 Stamp = Mapping[str, Any]

@@ -1,6 +1,7 @@
 """From a user's description of a cluster to `ClusterData`. Bad values are refused by name."""
 
 import numbers
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -60,6 +61,14 @@ def new_cluster(
     delay, bandwidth = (frozen(link) if link.ndim else float(link) for link in (delay, bandwidth))
     plain = frozen(cores.astype(np.int64)), by_host(speed), delay, bandwidth, names
     return ClusterData(*plain, by_host(host_bandwidth), _kinds(kind, hosts), by_host(memory))
+
+
+def with_host_bandwidth(machines: int | ClusterData, host_bandwidth: Any) -> ClusterData:
+    """Each identical machine becomes a host."""
+    if not isinstance(machines, ClusterData):
+        return new_cluster(equal_hosts(machines, 1), 1, 0, None, None, host_bandwidth)
+    given = {field.name: getattr(machines, field.name) for field in fields(machines)}
+    return new_cluster(**given | {"host_bandwidth": host_bandwidth})
 
 
 def equal_hosts(hosts: Any, cores: Any) -> Ints:
@@ -125,9 +134,17 @@ def _kinds(kind: Any, hosts: int) -> Names:
     if kind is None:
         return None
     listed = (kind,) * hosts if isinstance(kind, str) else _in_order(kind)
-    if len(listed) != hosts or not all(isinstance(name, str) and name for name in listed):
+    are_texts = all(isinstance(name, str) and name for name in listed)
+    if len(listed) != hosts or not are_texts or isinstance(kind, dict):
         raise CommschedError(f"kind must be one text, or one for each of the {hosts:,} hosts")
+    for name in set(listed):
+        _require_unicode("kind", name)
     return tuple(map(str, listed))
+
+
+def _require_unicode(name: str, text: str) -> None:
+    if text.encode(errors="replace").decode() != text:
+        raise CommschedError(f"{name} has {text!r}, which is not valid Unicode")
 
 
 def _in_order(texts: Any) -> tuple[Any, ...]:
@@ -159,7 +176,6 @@ def _names(names: Any, hosts: int) -> Names:
     for name in listed:
         if name in seen:
             raise CommschedError(f"names has {name!r} twice")
-        if name.encode(errors="replace").decode() != name:
-            raise CommschedError(f"names has {name!r}, which is not valid Unicode")
+        _require_unicode("names", name)
         seen.add(name)
     return tuple(map(str, listed))

@@ -58,21 +58,21 @@ def kinds_of(dag: DagData, cluster: ClusterData | None) -> Ints:
     return np.array([column[kind] for kind in cluster.kind], np.int32)
 
 
-def _numbered(labels: pa.Array) -> tuple[Ints, pa.Array]:
+def numbered(labels: pa.Array) -> tuple[Ints, pa.Array]:
     """Each job's index into the distinct labels, or FREE."""
     encoded = labels.dictionary_encode()
     return columns.to_numpy(encoded.indices.fill_null(FREE)).astype(np.int32), encoded.dictionary
 
 
 def groups_of(dag: DagData) -> Ints:
-    return ints(0) if dag.needs.together is None else _numbered(dag.needs.together)[0]
+    return ints(0) if dag.needs.together is None else numbered(dag.needs.together)[0]
 
 
 def pins_of(dag: DagData, n_hosts: int, names: tuple[str, ...] | None) -> Ints:
     """Text is a host's name, or else its number."""
     if dag.needs.host is None:
         return ints(0)
-    index, labels = _numbered(dag.needs.host)
+    index, labels = numbered(dag.needs.host)
     named, hosts = {name: host for host, name in enumerate(names or ())}, []
     for at, label in enumerate(labels.to_pylist()):
         is_number = isinstance(label, int) or (label.isascii() and label.isdigit())
@@ -170,8 +170,9 @@ def _refuse_misfits(dag: DagData, cluster: ClusterData, demands: Demands) -> Non
     room[pinned] = capacity[pin[pinned]]
     for job in np.flatnonzero(memory > room)[:1]:
         is_pinned = len(pin) and pin[job] != FREE
+        most = room[job] if cluster.memory is None else cluster.memory[capacity == room[job]].max()
         where = f"its {host_name(cluster, pin[job])}" if is_pinned else "a host that can run it"
         raise CommschedError(
             f"{unit_name(dag, job)} fits nowhere: it needs {memory[job]:.12g} of memory, "
-            f"and {where} has at most {room[job]:.12g}"
+            f"and {where} has at most {most:.12g}"
         )

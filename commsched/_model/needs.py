@@ -59,6 +59,8 @@ def _by_kind(duration: Any, n_jobs: int) -> tuple[tuple[str, ...], Floats]:
         raise CommschedError(
             "duration must be a sequence, or map each kind of host, by name, to a sequence"
         )
+    if len(set(kinds)) < len(kinds):
+        raise CommschedError(f"duration has the kind {max(kinds, key=kinds.count)!r} twice")
     table = np.empty((n_jobs, len(kinds)))
     for at, kind in enumerate(kinds):
         name = f"duration[{kind!r}]"
@@ -71,7 +73,7 @@ def _column(name: str, values: Any, n_jobs: int) -> pa.ChunkedArray:
     column = columns.with_nulls(name, values)
     if len(column) != n_jobs:
         raise CommschedError(f"{name} has {len(column):,} values for {n_jobs:,} jobs")
-    return column
+    return column.cast(pa.large_string()) if column.type == pa.string_view() else column
 
 
 def _filled(column: pa.ChunkedArray, infinite_is_missing: bool) -> tuple[Any, Flags]:
@@ -98,16 +100,28 @@ def _spans(name: str, values: Any, n_jobs: int, infinite_is_missing: bool) -> tu
     return columns.as_spans(name, filled, n_jobs, "jobs"), missing
 
 
+def _as_label(value: Any) -> Any:
+    """None for each way to say that there is none. pandas makes floats of whole numbers."""
+    if isinstance(value, float | np.floating):
+        return None if np.isnan(value) else int(value) if value.is_integer() else value
+    return None if type(value).__name__ == "NAType" else value
+
+
 def _labels(name: str, values: Any, n_jobs: int) -> pa.Array | None:
-    """Whole numbers or texts. Where they are mixed, the numbers become text."""
+    """Whole numbers or texts. Where they are mixed, the numbers become text. "" is no label."""
     if values is None:
         return None
     if isinstance(values, list | tuple) or getattr(values, "dtype", None) == np.dtype(object):
-        values = [None if isinstance(one, float) and np.isnan(one) else one for one in values]
+        values = [_as_label(one) for one in values]
         if any(isinstance(one, str) for one in values):
             values = [None if one is None else str(one) for one in values]
     filled, missing = _filled(_column(name, values, n_jobs), infinite_is_missing=False)
+    if isinstance(filled, np.ndarray):
+        problem = "is no label: give whole numbers or text"
+        columns.refuse_first(name, filled != np.floor(filled), filled, problem)
+    labels = columns.as_ids(name, filled).combine_chunks()
+    if columns.is_text(labels.type):
+        missing = missing | (columns.text_lengths(labels) == 0)
     if missing.all():
         return None
-    labels = columns.as_ids(name, filled).combine_chunks()
     return labels.take(pa.array(np.arange(n_jobs), mask=missing)) if missing.any() else labels

@@ -31,18 +31,28 @@ class Plan:
     whole: bool  # all inputs and start times are whole
     stats: Mapping[str, Any] = field(default_factory=dict)
     bound: float | None = None  # a lower bound on the makespan of any schedule
+    bound_bars_copies: bool = False  # or it may be one on schedules without copies alone
+
+    @property
+    def hosts(self) -> Ints:
+        """By row. Each identical machine is a host."""
+        return self._hosts(slice(None))
+
+    def _hosts(self, rows: slice) -> Ints:
+        machine = self.machine[rows]
+        # A machine that does not exist is for `validate` to refuse.
+        return machine if self.cluster is None else self.cluster.host.take(machine, mode="clip")
+
+    def _work(self, rows: slice) -> Floats:
+        """How long rows take at speed 1."""
+        if (by_kind := self.dag.needs.duration) is None:
+            return self.dag.graph.duration[self.job[rows]]
+        return by_kind[self.job[rows], kinds_of(self.dag, self.cluster)[self._hosts(rows)]]
 
     def durations(self, rows: slice = slice(None)) -> Floats:
         """How long rows take on their machines: for ever, on a kind that cannot run them."""
-        job, cluster, by_kind = self.job[rows], self.cluster, self.dag.needs.duration
-        kind = None if by_kind is None else kinds_of(self.dag, cluster)
-        if cluster is None:
-            return self.dag.graph.duration[job]
-        # A machine that does not exist is for `validate` to refuse.
-        host = cluster.host.take(self.machine[rows], mode="clip")
-        if by_kind is None or kind is None:
-            return self.dag.graph.duration[job] / cluster.speed[host]
-        return by_kind[job, kind[host]] / cluster.speed[host]
+        work = self._work(rows)
+        return work if self.cluster is None else work / self.cluster.speed[self._hosts(rows)]
 
     @property
     def end(self) -> Floats:
@@ -54,13 +64,29 @@ class Plan:
 
     @property
     def speedup(self) -> float:
-        fastest = 1.0 if self.cluster is None else float(self.cluster.speed.max())
-        return self.dag.total_work / fastest / self.makespan if self.makespan else 1.0
+        return self._time_alone() / self.makespan if self.makespan else 1.0
+
+    def _time_alone(self) -> float:
+        """On the best machine. If none can run all jobs, each in turn on the best for it."""
+        speed = np.ones(1) if self.cluster is None else self.cluster.speed
+        if (by_kind := self.dag.needs.duration) is None:
+            return self.dag.total_work / float(speed.max())
+        kind = kinds_of(self.dag, self.cluster)
+        times = [by_kind[:, each] / speed[kind == each].max() for each in np.unique(kind)]
+        alone = min(time.sum() for time in times)
+        return float(alone if alone < np.inf else np.minimum.reduce(times).sum())
 
     @cached_property
     def duplicated_work(self) -> int | float:
-        extra = np.maximum(np.bincount(self.job, minlength=self.dag.n_jobs) - 1, 0)
-        return plain((extra * self.dag.graph.duration).sum(), self.whole)
+        """Of each job's copies, all but the shortest."""
+        copies = np.bincount(self.job, minlength=self.dag.n_jobs)
+        if self.dag.needs.duration is None:
+            return plain((np.maximum(copies - 1, 0) * self.dag.graph.duration).sum(), self.whole)
+        copied = copies[self.job] > 1
+        job, work = self.job[copied], self._work(slice(None))[copied]
+        shortest = np.where(copies > 1, np.inf, 0.0)
+        np.minimum.at(shortest, job, work)
+        return plain((np.bincount(job, work, len(copies)) - shortest).sum(), self.whole)
 
     def gap_to(self, bound: float) -> float:
         return self.makespan / bound - 1 if bound else 0.0

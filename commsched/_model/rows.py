@@ -11,6 +11,7 @@ from commsched._model import columns
 from commsched._model.checks import MAX_ROWS, MAX_TIME, span, whole_number
 from commsched._model.cluster import ClusterData, times_are_whole
 from commsched._model.dag import DagData
+from commsched._model.hosts import host_name
 from commsched._model.plan import Plan
 from commsched._runtime.arrays import Floats, frozen, plain
 
@@ -50,17 +51,33 @@ def schedule_from_table(
         **setting,
         **{"method": "unknown", "seed": 0, **recorded},
     )
-    too_late = plan.end >= MAX_TIME
+    end = plan.end
+    if dag.needs.duration is not None:
+        for row in np.flatnonzero(end == np.inf)[:1]:
+            raise InfeasibleRow("machine", int(row), wrong_kind(plan, row))
+    too_late = end >= MAX_TIME
     columns.refuse_first("start", too_late, start, "makes the job end past the limit of 2**53")
     if "end" in table.column_names:
         _check_ends(plan, table["end"])
     return plan
 
 
+def wrong_kind(plan: Plan, row: int) -> str:
+    """What is wrong with a row that has no duration."""
+    job, machine, cluster = plan.dag.label(plan.job[row]), plan.machine[row], plan.cluster
+    if cluster is None or cluster.kind is None or not 0 <= machine < plan.machines:
+        problem = f"the machines are 0 to {plan.machines - 1}"
+    else:
+        host = cluster.host[machine]
+        problem = f"cannot run on the kind {cluster.kind[host]!r} of {host_name(cluster, host)}"
+    return f"job {job!r} is on machine {machine}, but {problem}"
+
+
 def moved_to(plan: Plan, machines: Any, delay: Any) -> Plan:
     """The same rows on other machines, where they may not be feasible."""
     setting = _setting(machines, delay)
-    return replace(plan, **setting, whole=_is_whole(plan.dag, setting, plan.start), bound=None)
+    whole = _is_whole(plan.dag, setting, plan.start)
+    return replace(plan, **setting, whole=whole, bound=None, bound_bars_copies=False)
 
 
 def keeps_delay(before: Any, after: Any) -> bool:

@@ -116,6 +116,7 @@ def solve(
         ),
         start=frozen(rows.start),
         whole=whole,
+        bound_bars_copies=once is not None and "lower_bound" in stats,
         bound=stats.pop("lower_bound", None),
         stats=stats,
     )

@@ -1,12 +1,16 @@
 """Machines and clusters in words."""
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
 
+from commsched._analysis.memory import memory_used
 from commsched._model.cluster import ClusterData
 from commsched._model.plan import Plan
 from commsched._views.text import counted, figure, printable
+
+_MOST_KINDS, _MOST_HOSTS = 4, 16  # that are listed one by one
 
 
 def host_text(cluster: ClusterData, host: int) -> str:
@@ -14,8 +18,8 @@ def host_text(cluster: ClusterData, host: int) -> str:
 
 
 def cluster_text(cluster: ClusterData, extra_delay: float = 0) -> str:
-    """Such as "20 cores of 3 hosts, speed 1 to 2.5, delay 40". Links are those between hosts."""
-    parts = [f"{counted(cluster.n_machines, 'core')} of {counted(cluster.n_hosts, 'host')}"]
+    """Such as "4 hosts of 8 cores each, delay 40". Links are those between hosts."""
+    parts = [f"{counted(cluster.n_hosts, 'host')}{_kinds(cluster)} {_cores(cluster)}"]
     if np.any(cluster.speed != 1):
         parts.append(f"speed {_extent(cluster.speed)}")
     if cluster.n_hosts > 1:
@@ -23,7 +27,41 @@ def cluster_text(cluster: ClusterData, extra_delay: float = 0) -> str:
             parts.append(f"delay {_extent(delay)}")
         if np.isfinite(bandwidth := _between_hosts(cluster.bandwidth)).any():
             parts.append(f"bandwidth {_extent(bandwidth)}")
+        if cluster.shares_connections:
+            parts.append(f"host bandwidth {_extent(cluster.host_bandwidth)}")
+    if cluster.memory is not None and np.isfinite(cluster.memory).any():
+        parts.append(f"memory {_extent(cluster.memory)}")
     return ", ".join(parts)
+
+
+def _kinds(cluster: ClusterData) -> str:
+    hosts = Counter(cluster.kind or ())
+    listed = ", ".join(f"{count:,} {printable(kind)}" for kind, count in hosts.items())
+    return listed and f" ({listed if len(hosts) <= _MOST_KINDS else counted(len(hosts), 'kind')})"
+
+
+def _cores(cluster: ClusterData) -> str:
+    if np.any(cluster.cores != cluster.cores[0]):
+        return f"with {cluster.n_machines:,} cores in all"
+    return f"of {counted(int(cluster.cores[0]), 'core')}{' each' * (cluster.n_hosts > 1)}"
+
+
+def memory_texts(plan: Plan) -> dict[str, str]:
+    """Such as "gpu-1": "12 of 16 (75%)". Of many hosts, the fullest. Empty without memory."""
+    if plan.dag.needs.memory is None:
+        return {}
+    used, cluster = memory_used(plan), plan.cluster
+    limit = np.full(len(used), np.inf) if not cluster or cluster.memory is None else cluster.memory
+    share = np.divide(used, limit, out=np.zeros(len(used)), where=limit > 0)
+    fullest = np.lexsort((-used, -share))
+    texts = {}
+    for host in np.sort(fullest[:_MOST_HOSTS]).tolist():
+        name = f"machine {host}" if cluster is None else host_text(cluster, host)
+        of = f" of {_amount(limit[host])} ({share[host]:.0%})" if limit[host] < np.inf else ""
+        texts[name] = _amount(used[host]) + of
+    if len(others := fullest[_MOST_HOSTS:]):
+        texts[f"{len(others):,} more"] = f"at most {_amount(used[others].max())}"
+    return texts
 
 
 def setting_text(plan: Plan) -> str:
@@ -37,6 +75,11 @@ def _between_hosts(links: Any) -> Any:
     return links[~np.eye(len(links), dtype=bool)] if np.ndim(links) else links
 
 
+def _amount(value: float) -> str:
+    """Bytes are spelled out."""
+    return figure(int(value) if value < 2**53 and value == int(value) else float(value))
+
+
 def _extent(values: Any) -> str:
-    least, most = (figure(float(pick(values))) for pick in (np.min, np.max))
+    least, most = (_amount(pick(values)) for pick in (np.min, np.max))
     return least if least == most else f"{least} to {most}"

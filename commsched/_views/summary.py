@@ -4,13 +4,14 @@ from collections.abc import Iterable, Mapping
 from html import escape
 
 from commsched._analysis.bounds import plan_lower_bound
+from commsched._analysis.bounds.conditions import holds_only_without_copies
 from commsched._analysis.shape import describe
 from commsched._analysis.traffic import count_transfers
 from commsched._model.dag import DagData
 from commsched._model.hosts import host_label
 from commsched._model.plan import Plan
 from commsched._runtime.arrays import plain
-from commsched._views.machines import setting_text
+from commsched._views.machines import memory_texts, setting_text
 from commsched._views.text import figure, printable
 
 _ROWS, _PARENTS, _LETTERS = 5, 4, 60
@@ -50,16 +51,19 @@ def dag_html(dag: DagData) -> str:
 
 def schedule_html(plan: Plan) -> str:
     bound = plan_lower_bound(plan)
+    condition = " without copies" * holds_only_without_copies(plan)
     facts = {
         "makespan": figure(plan.makespan),
-        "lower bound": figure(bound),
-        "gap": f"{plan.gap_to(bound):.2%}",
+        "lower bound": figure(bound) + condition,
+        "gap": f"{plan.gap_to(bound):.2%}{condition}",
         "speed-up": f"{plan.speedup:.2f}",
         "duplicated work": figure(plan.duplicated_work),
         "transfers": figure(count_transfers(plan)),
         **_setting(plan),
         "method": _name(plan.method),
     }
+    if memory := memory_texts(plan):
+        facts["memory"] = "<br>".join(f"{_name(host)}: {text}" for host, text in memory.items())
     first = plan.rows(slice(_ROWS))
     rows = [
         [_name(row["job"]), str(row["machine"]), figure(row["start"]), figure(row["end"])]
@@ -77,4 +81,4 @@ def schedule_html(plan: Plan) -> str:
 def _setting(plan: Plan) -> dict[str, str]:
     if plan.cluster is None:
         return {"machines": figure(plan.machines), "delay": figure(plan.delay)}
-    return {"cluster": setting_text(plan)}
+    return {"cluster": escape(setting_text(plan))}

@@ -45,7 +45,7 @@ def test_a_cluster_is_an_immutable_value():
     assert all(cs.Cluster(**MIXED | {name: other}) != cluster for name, other in changes.items())
     assert cs.Cluster([2.0], [Fraction(1)], -0.0, INF) == cs.Cluster([2]) != 2
     assert cs.Cluster([2]).bandwidth is None
-    words = "3 cores of 2 hosts, speed 1 to 2.5, delay 4 to 6, bandwidth 2 to 8"
+    words = "2 hosts with 3 cores in all, speed 1 to 2.5, delay 4 to 6, bandwidth 2 to 8"
     assert repr(cluster) == f"<Cluster: {words}>"
 
 
@@ -104,6 +104,16 @@ def test_each_way_to_type_a_cluster(read):
     assert read(by_host) == cs.Cluster([4, 1], [2, 1], names=["a", "1"])
 
 
+def test_kinds_memory_and_connections_in_a_file(read):
+    more = {"host_bandwidth": [8, 2], "kind": ["cpu", "gpu"], "memory": [INF, 16e9]}
+    expected = cs.Cluster([1, 1], **more)
+    assert read({"hosts": 2, **more, "memory": ["inf", 16e9]}) == expected
+    hosts = [{}, {"kind": "gpu", "memory": 16e9, "host_bandwidth": 2}]
+    assert read({"hosts": hosts, "kind": "cpu", "host_bandwidth": 8}) == expected
+    alike = {"host_bandwidth": 8, "kind": "cpu", "memory": 4}
+    assert read({"hosts": [{}, {}], **alike}) == cs.Cluster([1, 1], **alike)
+
+
 def test_a_network_of_saga_holds_both_ways(read):
     links = network(("ab", 5), ("ca", 6), ("bc", 7), ("cb", 8), ("aa", None), ("bb", 1e9))
     bandwidth = [[INF, 5, 6], [5, INF, 7], [6, 8, INF]]
@@ -117,8 +127,12 @@ def test_an_arch_file_charges_latency_and_cost_times_factor(read):
     expected = cs.Cluster([1, 1], 1, 5, [[INF, 1 / 2], [1 / 8, INF]])
     assert read(f"% BSP\r\n2 2 5\r\n{links}") == read(f"2 2 5 0 9\n{links}") == expected
     assert read(f"2 0 5\n{links}") == cs.Cluster([1, 1], delay=5)
-    with pytest.warns(cs.CommschedWarning, match="memory limit"):
-        assert read(f"2 2 5 1 64\n{links}") == expected
+    limited = cs.Cluster([1, 1], 1, 5, expected.bandwidth, memory=64)
+    assert read(f"2 2 5 2 64\n{links}") == limited
+    with pytest.warns(cs.CommschedWarning, match="memory limit of type 1 is taken as"):
+        assert read(f"2 2 5 1 64\n{links}") == limited
+    with pytest.warns(cs.CommschedWarning, match="memory limit is left out"):
+        assert read(f"2 2 5 1\n{links}") == expected
 
 
 @pytest.mark.parametrize(
@@ -127,6 +141,14 @@ def test_an_arch_file_charges_latency_and_cost_times_factor(read):
         ({"cores": [2], "latency": 4}, "unknown key 'latency': its keys are cores, speed, delay"),
         ({"hosts": [{"core": 2}]}, r"hosts\[0\] has the unknown key 'core'"),
         ({"hosts": [{}], "cores": [2]}, "cores is given twice"),
+        ({"hosts": [{}], "kind": ["a"]}, "kind is given twice"),
+        ({"hosts": [{"kind": "a"}, {}]}, r"hosts\[1\].kind must be text, not missing"),
+        ({"hosts": [{"kind": 3}]}, r"hosts\[0\].kind must be text, not 3"),
+        ({"hosts": [{"memory": "16 GB"}]}, r"hosts\[0\].memory must be a number, not '16 GB'"),
+        ({"hosts": [{"name": "a", "host_bandwidth": 0}]}, r"\(host 'a'\) must be above 0"),
+        ({"hosts": 2, "host_bandwidth": [1]}, "host_bandwidth must be one number, or one for each"),
+        ({"hosts": 2, "memory": -1}, "memory must be at least 0"),
+        ({"hosts": 2, "kind": 7}, "kind must be one text"),
         ({"hosts": 10**12}, "limited to"),
         ({"delay": 4}, "needs the key 'cores' or 'hosts'"),
         ({"cores": [2, True]}, r"cores\[1\] must be a number, not True"),

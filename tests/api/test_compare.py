@@ -154,15 +154,16 @@ def test_clusters_stand_beside_numbers_of_machines(dag, table):
         *("machines", "delay", "method", "makespan", "lower_bound", "gap", "speedup"),
         *("duplicated_work", "seconds", "n_transfers"),
     ]
-    settings = [4, *(cs.Cluster(cores, delay=9) for cores in ([2, 2], [3, 1], [2, 2]))]
+    settings = [4, *(cs.Cluster(cores, delay=9) for cores in ([1, 3], [3, 1], [1, 3]))]
     mixed = cs.compare(dag, settings, methods="list")
-    words = "4 cores of 2 hosts, delay 9"
+    words = "2 hosts with 4 cores in all, delay 9"
     assert mixed["cluster"].to_pylist() == [None, words, f"{words} (2)"]
     assert mixed["machines"].to_pylist() == [4] * 3
     expected = [cs.schedule(dag, setting, method="list").makespan for setting in settings[:3]]
     assert mixed["makespan"].to_pylist() == expected
     panels = cs.plot_comparison(mixed.to_pandas(), Figure()).axes
-    assert [ax.get_title() for ax in panels] == ["machines: 4, delay: 0", words, f"{words} (2)"]
+    titles = [ax.get_title().replace("\n", " ") for ax in panels]
+    assert titles == ["machines: 4, delay: 0", words, f"{words} (2)"]
     growing = cs.compare(dag, [cs.Cluster([2] * hosts) for hosts in (1, 2)], 3, methods="list")
     assert [ax.get_title() for ax in cs.plot_comparison(growing, Figure()).axes] == [
         "added delay: 3"

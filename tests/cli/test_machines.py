@@ -86,6 +86,8 @@ def test_a_network_that_goes_unused_gets_a_note(run):
         ("schedule graph.parquet -m 2 --cores 2", "--machines and --cores both name"),
         ("schedule graph.parquet --hosts 2 --cluster cluster.json", "--cluster and --hosts both"),
         ("schedule graph.parquet --hosts 0", "hosts must be a whole number of at least 1"),
+        ("schedule graph.parquet -m 2 --host-bandwidth 0", "host_bandwidth must be above 0"),
+        ("compare graph.parquet -m 2 --host-bandwidth nan", "host_bandwidth must be above 0"),
         ("schedule graph.parquet --cluster nowhere.json", "cannot read nowhere.json"),
         ("schedule graph.parquet --cluster cluster.json -o cluster.json", "would overwrite"),
         ("schedule - --cluster -", "only one input can be -"),
@@ -94,3 +96,35 @@ def test_a_network_that_goes_unused_gets_a_note(run):
 def test_unclear_machines_are_refused(run, line, message):
     status, facts, err = run(line)
     assert (status, facts) == (2, None) and message in err
+
+
+@pytest.mark.parametrize(
+    "machines", ["graph.parquet -m 2", "graph.parquet --hosts 2", "saga.json --cluster saga.json"]
+)
+def test_host_bandwidth_goes_with_any_machines(run, machines):
+    graph = machines.split()[0]
+    _, facts, err = run(f"schedule {machines} --host-bandwidth 2 --method list -o plan.json")
+    assert (facts["cluster"]["host_bandwidth"], err) == (2, "")
+    assert run(f"validate {graph} plan.json")[1]["cluster"] == facts["cluster"]
+    wider = run(f"validate {graph} plan.json --host-bandwidth 8")[1]
+    assert wider["cluster"] == facts["cluster"] | {"host_bandwidth": 8}
+    rows = run(f"compare {machines} --host-bandwidth 2 --methods list")[1]["rows"]
+    assert rows[0]["cluster"].endswith("host bandwidth 2")
+
+
+def test_host_bandwidth_applies_to_a_graphs_own_network(run):
+    facts = run("schedule saga.json --host-bandwidth 2 --method list")[1]
+    assert (facts["cluster"]["names"], facts["cluster"]["host_bandwidth"]) == (list("abc"), 2)
+    cs.Dag.from_edges([0], [1]).write("bare.csv")
+    assert "no sizes" in run("schedule bare.csv -m 2 --host-bandwidth 2 --method list")[2]
+
+
+def test_the_summary_names_the_chooser_and_the_condition(run, capsys):
+    cs.Dag.from_edges([0, 0], [1, 2], [0, 1, 2], [1, 4, 4]).write("fork.csv")
+    line = "schedule fork.csv -m 2 -d 3 --method exact --no-copies"
+    assert run(line)[1]["only_without_copies"] is True
+    main(line.split())
+    assert "0%: proven optimal without copies" in capsys.readouterr().out
+    main(["schedule", "fork.csv", "--hosts", "4", "--cores", "8"])
+    out = capsys.readouterr().out
+    assert ", chosen by auto, in" in out and "4 hosts of 8 cores each" in out

@@ -138,7 +138,7 @@ def test_version_1_schedules_open(suffix, dag):
 def test_a_schedule_that_records_no_settings_asks_for_them(dag):
     frame = pd.DataFrame(ROWS).rename(columns={"job": "Task", "machine": "Worker"})
     for source in (FIXTURES / "schedule-v1.csv", frame):
-        with pytest.raises(cs.CommschedError, match="give --machines and --delay"):
+        with pytest.raises(cs.CommschedError, match=r"--machines and --delay.*--hosts.*--cluster"):
             cs.read_schedule(source, dag)
         with pytest.raises(cs.CommschedError, match="give --delay,"):
             cs.read_schedule(source, dag, 2)
@@ -157,10 +157,10 @@ def test_faults_in_a_schedule_are_placed(dag, tmp_path):
 
 def test_a_newer_version_is_refused(dag, tmp_path):
     table = pq.read_table(FIXTURES / "graph-v1.parquet")
-    newer = table.replace_schema_metadata({"commsched": '{"format_version": 3}'})
+    newer = table.replace_schema_metadata({"commsched": '{"format_version": 4}'})
     pq.write_table(newer, tmp_path / "newer.parquet")
-    assert "format version is 3" in refusal(tmp_path / "newer.parquet")
-    document = json.loads((FIXTURES / "schedule-v1.json").read_bytes()) | {"format_version": 3}
+    assert "format version is 4" in refusal(tmp_path / "newer.parquet")
+    document = json.loads((FIXTURES / "schedule-v1.json").read_bytes()) | {"format_version": 4}
     with pytest.raises(cs.CommschedError, match="upgrade commsched"):
         cs.read_schedule(saved(tmp_path, json.dumps(document)), dag)
 

@@ -182,7 +182,7 @@ def test_views_of_a_cluster_follow_its_speeds_and_name_its_hosts(on_cluster, tmp
         for label in ax.child_axes[0].get_yticklabels()
     ]
     assert hosts == [(0, "<script>& (speed 1)"), (1.5, 'a"\\x1b$x$ (speed 2)')]
-    assert "on 3 cores of 2 hosts, speed 1 to 2, delay 1" in ax.get_title("left")
+    assert "on 2 hosts with 3 cores in all, speed 1 to 2, delay 1" in ax.get_title("left")
     events = events_of(on_cluster, tmp_path)
     tracks = [e["args"]["name"] for e in events["M"] if e["name"] == "thread_name"]
     assert tracks == ["<script>&, machine 0", 'a"\\x1b$x$, machine 1']
