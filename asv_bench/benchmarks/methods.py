@@ -38,6 +38,19 @@ class Methods(Timed):
         return least_seconds(self.schedule) / floor_seconds(self.dag)
 
 
+class NearLinearThreads:
+    """What the paper's method gains by finding its phases on a second thread."""
+
+    params = (*Methods.params[:2], [1, 2])
+    param_names = ("graph", "machines and delay", "threads")
+    unit = "floors"
+
+    def track_floors(self, graph, setting, threads):
+        warm_up("near-linear")
+        dag, options = FAMILIES[graph](MILLION), {"method": "near-linear", "threads": threads}
+        return least_seconds(lambda: cs.schedule(dag, *setting, **options)) / floor_seconds(dag)
+
+
 class Growth:
     """By how much the time grows."""
 

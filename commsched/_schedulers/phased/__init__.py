@@ -8,6 +8,7 @@ The paper is arXiv:2108.02770. docs/algorithm.md says where the code departs fro
 | Theorem 1, the whole method          | methods.near_linear                                     |
 | ScheduleGeneralGraph                 | scheduler.schedule_graph                                |
 |   its queue, which finds a subgraph  | phases.next_phase                                       |
+|   run ahead, on a second thread      | ahead.chunks_of_phases                                  |
 | ScheduleSmallSubgraph                | scheduler.schedule_phase                                |
 |   its delay after each batch         | barriers.with_barriers                                  |
 | FindBatch                            | scheduler.find_batch                                    |

@@ -1,6 +1,5 @@
 """List scheduling of a batch's ancestor sets, and the rows that come of it."""
 
-from commsched._runtime.arrays import Ints
 from commsched._runtime.heap import replace_top
 from commsched._runtime.indexing import between, unsigned
 from commsched._runtime.jit import inlined
@@ -12,6 +11,21 @@ from commsched._schedulers.phased.state import Machines, Phase
 # O(delay), so Graham's bound on a batch holds with a larger constant.
 _SHARED_WORTH, _INPUT_WORTH = 2.0, 0.4
 _MOST_IDLE_SKIPPED = 4
+
+
+@inlined
+def begin_phase(phase: Phase, first: int, end: int, machines: Machines) -> None:
+    """Make these nodes of `phase.part` the members."""
+    tally, nodes = phase.tally[0], phase.part.nodes
+    for at in between(first, end):
+        node, member, latest = nodes[at], phase.members[at], NONE
+        for edge in between(node.first + node.live, nodes[unsigned(at + 1)].first):
+            latest = max(latest, machines.last_row[phase.part.parents[edge]])
+        member.job, member.weight, member.first = node.job, node.weight, node.first
+        member.machine, member.copy, member.input = NONE, NONE, latest
+        phase.left[unsigned(at - first)] = at
+    tally.offset, tally.left = tally.done - first, end - first
+    tally.phases += 1
 
 
 @inlined
@@ -96,10 +110,10 @@ def place_set(phase: Phase, size: int, machines: Machines) -> bool:
 
 
 @inlined
-def close_batch(phase: Phase, machines: Machines, place: Ints) -> None:
+def close_batch(phase: Phase, machines: Machines) -> None:
     """Write the batch's rows, in topological order and once for each machine of a job."""
     tally, members = phase.tally[0], phase.members
-    row = tally.rows
+    row, last_row = tally.rows, machines.last_row[tally.offset :]
     for at in range(tally.taken):
         job, copy = members[phase.taken[at]].job, members[phase.taken[at]].copy
         while copy != NONE:
@@ -107,12 +121,11 @@ def close_batch(phase: Phase, machines: Machines, place: Ints) -> None:
             machines.row_job[unsigned(row)], machines.row_machine[unsigned(row)] = job, machine
             row += machines.last_job[machine] != job
             machines.last_job[machine], copy = job, machines.copy_before[unsigned(copy)]
-        place[unsigned(job)] = ~(row - 1)
+        last_row[phase.taken[at]] = row - 1
     for at in range(tally.left):
         member, live = members[phase.left[at]], phase.part.nodes[phase.left[at]].live
         for edge in between(member.first + live, member.last):
-            parent = unsigned(members[phase.part.parents[edge]].job)
-            member.input = max(member.input, ~place[parent])
+            member.input = max(member.input, last_row[phase.part.parents[edge]])
     machines.batch_end[tally.batches] = tally.rows = row
     tally.batches += 1
     tally.done += tally.taken

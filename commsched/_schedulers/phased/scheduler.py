@@ -1,7 +1,7 @@
 """The paper's loops: over phases, over the batches of a phase, and over the rounds of a batch."""
 
-from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from contextlib import closing
+from typing import NamedTuple
 
 from commsched._errors import CommschedError
 from commsched._model.checks import MAX_ROWS
@@ -9,15 +9,12 @@ from commsched._model.problem import Problem
 from commsched._runtime.arrays import Ints
 from commsched._runtime.control import Run, stopped
 from commsched._runtime.jit import inlined, kernel
+from commsched._schedulers.phased.ahead import Counting, chunks_of_phases
 from commsched._schedulers.phased.buckets import fill_buckets, measure_rest, prune
-from commsched._schedulers.phased.packing import close_batch
-from commsched._schedulers.phased.phases import next_phase
+from commsched._schedulers.phased.packing import begin_phase, close_batch
 from commsched._schedulers.phased.sampling import sample_buckets
 from commsched._schedulers.phased.sketches.measure import Counter
-from commsched._schedulers.phased.state import Rules, State, new_state
-
-# Makes a counter and says how many rows it has. Called late, so that compaction finds it freed.
-Counting: TypeAlias = Callable[[], tuple[Counter, int]]
+from commsched._schedulers.phased.state import Rules, State, new_state, with_part
 
 _ROOM_PER_JOB = 6  # rows: enough for unit jobs at the default gamma
 _STATS = ("phases", "batches", "samples", "prune_rounds")
@@ -33,7 +30,7 @@ class Batches(NamedTuple):
 @inlined
 def find_batch(counter: Counter, state: State) -> bool:
     """Like the next two, it returns False if it was stopped, or the rows did not fit."""
-    _, phase, buckets, machines = state
+    phase, buckets, machines = state
     tally = phase.tally[0]
     fill_buckets(phase, buckets)
     while True:
@@ -46,20 +43,32 @@ def find_batch(counter: Counter, state: State) -> bool:
 
 
 @inlined
-def schedule_phase(counter: Counter, state: State) -> bool:
+def schedule_phase(counter: Counter, state: State, first: int, end: int) -> bool:
+    begin_phase(state.phase, first, end, state.machines)
     while state.phase.tally[0].left:
         if not find_batch(counter, state):
             return False
-        close_batch(state.phase, state.machines, state.frontier.place)
+        close_batch(state.phase, state.machines)
     return True
 
 
 @kernel
-def schedule_graph(problem: Problem, counter: Counter, state: State) -> bool:
-    while state.phase.tally[0].frontier:
-        next_phase(problem, state.frontier, counter, state.phase)
-        if not schedule_phase(counter, state):
+def schedule_phases(counter: Counter, state: State, ends: Ints) -> bool:
+    first = 0
+    for end in ends:
+        if not schedule_phase(counter, state, first, end):
             return False
+        first = end
+    return True
+
+
+def schedule_graph(problem: Problem, run: Run, counting: Counting, state: State) -> bool:
+    # The state holds the speeds, so a cluster needs no kernel of its own.
+    chunks = chunks_of_phases(problem._replace(links=None), run, state.phase.rules.limit, counting)
+    with closing(chunks):
+        for (part, ends), counter in chunks:
+            if not schedule_phases(counter, with_part(state, part), ends):
+                return False
     return True
 
 
@@ -69,11 +78,9 @@ def all_batches(problem: Problem, run: Run, seed: int, rules: Rules, counting: C
     room = _ROOM_PER_JOB * n_jobs + 1
     while True:
         room = min(room, MAX_ROWS)
-        counter, sketch_rows = counting()
         with run.step("phases", n_jobs) as watch:
-            state = new_state(problem, rules, seed, sketch_rows, room, watch)
-            # The state holds the speeds, so a cluster needs no kernel of its own.
-            if schedule_graph(problem._replace(links=None), counter, state):
+            state = new_state(problem, rules, seed, room, watch)
+            if schedule_graph(problem, run, counting, state):
                 break
         if room == MAX_ROWS:
             raise CommschedError(f"the copies are past the limit of {MAX_ROWS:,}: raise gamma")

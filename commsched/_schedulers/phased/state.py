@@ -1,4 +1,4 @@
-"""The arrays that the phased kernels share. None is cleared or scanned whole for each phase.
+"""The arrays with which phases are cut into batches. None is cleared or scanned whole for a phase.
 
 Arrays of members' numbers are uint32, so that what is read from them indexes without a check.
 """
@@ -31,7 +31,7 @@ ESTIMATE = np.dtype([("work", "f4"), ("edges", "f4")])
 TALLY = np.dtype(
     [
         *((name, "i8") for name in ("phases", "batches", "samples", "prune_rounds")),
-        ("frontier", "i8"),  # the sources of the graph that is left
+        ("offset", "i8"),  # a member's place, less its number
         ("done", "i8"),  # jobs of earlier batches
         ("left", "i8"),  # members in no batch
         ("taken", "i8"),  # members in this batch
@@ -53,15 +53,6 @@ class Rules(NamedTuple):
     limit: float  # the most work among the ancestors of a phase's job
     patience: int  # the stale samples in a row that end a bucket's turn
     test_edges: bool
-
-
-class Frontier(NamedTuple):
-    """The graph that is left."""
-
-    waiting: Ints  # for each job, its parents that are in no phase
-    place: Ints  # for each job, its number in this phase, or ~row once it is scheduled
-    sources: Ints
-    ready: Ints
 
 
 class Phase(NamedTuple):
@@ -94,29 +85,28 @@ class Machines(NamedTuple):
     row_job: Ints  # the rows of earlier batches
     row_machine: Ints
     batch_end: Ints
+    last_row: Ints  # of each job of earlier batches, by its place in the order of the phases
 
 
 class State(NamedTuple):
-    frontier: Frontier
     phase: Phase
     buckets: Buckets
     machines: Machines
 
 
-def new_state(
-    problem: Problem, rules: Rules, seed: int, sketch_rows: int, room: int, watch: Ints
-) -> State:
+def new_state(problem: Problem, rules: Rules, seed: int, room: int, watch: Ints) -> State:
     """A run that has not begun, with `room` for that many rows."""
-    n_jobs, waiting = len(problem.duration), np.diff(problem.parent_start)
-    frontier = Frontier(waiting, ints(n_jobs), ints(n_jobs + 1), ints(n_jobs + 1))
-    sources, tally = np.flatnonzero(waiting == 0), np.zeros(1, TALLY)
-    frontier.sources[: len(sources)], tally["frontier"] = sources, len(sources)
+    n_jobs, tally = len(problem.duration), np.zeros(1, TALLY)
     left, taken, found, bucketed = (np.empty(n_jobs + 1, np.uint32) for _ in range(4))
-    part = new_subgraph(n_jobs, len(problem.parents), sketch_rows)
+    part = new_subgraph(0, 0, 0)
     phase = Phase(rules, part, np.empty(n_jobs, MEMBER), left, taken, found, tally, watch)
     start, end = np.zeros((2, BUCKETS), np.int64)
     buckets = Buckets(bucketed, start, end, np.empty(n_jobs, ESTIMATE), new_random(seed))
-    return State(frontier, phase, buckets, _new_machines(problem, room))
+    return State(phase, buckets, _new_machines(problem, room))
+
+
+def with_part(state: State, part: Subgraph) -> State:
+    return state._replace(phase=state.phase._replace(part=part))
 
 
 def _new_machines(problem: Problem, room: int) -> Machines:
@@ -133,4 +123,5 @@ def _new_machines(problem: Problem, room: int) -> Machines:
         row_job=np.empty(room, np.int32),
         row_machine=np.empty(room, np.int32),
         batch_end=ints(len(problem.duration)),
+        last_row=ints(len(problem.duration)),
     )

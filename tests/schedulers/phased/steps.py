@@ -8,21 +8,23 @@ from commsched._model.problem import new_problem
 from commsched._runtime.jit import kernel
 from commsched._schedulers.phased.buckets import fill_buckets, measure_rest, prune
 from commsched._schedulers.phased.methods import new_rules, new_sketch
-from commsched._schedulers.phased.packing import close_batch
-from commsched._schedulers.phased.phases import next_phase
+from commsched._schedulers.phased.packing import begin_phase, close_batch
+from commsched._schedulers.phased.phases import find_phases, new_chunk, new_frontier
 from commsched._schedulers.phased.sampling import sample_buckets, search_if_fresh
 from commsched._schedulers.phased.sketches.choice import scheduler_repeats, sketch_class
 from commsched._schedulers.phased.sketches.subgraph import NONE
-from commsched._schedulers.phased.state import new_state
+from commsched._schedulers.phased.state import new_state, with_part
 
 # Most of a small kernel's compile time goes on its arguments, so steps share two kernels.
-FILL, SAMPLE, SEARCH, PRUNE, CLOSE = range(5)
+BEGIN, FILL, SAMPLE, SEARCH, PRUNE, CLOSE = range(6)
 
 
 @kernel
 def _step(step, state, member):
-    frontier, phase, buckets, machines = state
-    if step == FILL:
+    phase, buckets, machines = state
+    if step == BEGIN:
+        begin_phase(phase, 0, member, machines)
+    elif step == FILL:
         fill_buckets(phase, buckets)
     elif step == SAMPLE:
         sample_buckets(phase, buckets, machines)
@@ -31,16 +33,13 @@ def _step(step, state, member):
     elif step == PRUNE:
         return prune(phase, buckets)
     else:
-        close_batch(phase, machines, frontier.place)
+        close_batch(phase, machines)
     return 0
 
 
 @kernel
-def _measure(is_new_phase, problem, frontier, counter, phase):
-    if is_new_phase:
-        next_phase(problem, frontier, counter, phase)
-    else:
-        measure_rest(counter, phase)
+def _measure_rest(counter, phase):
+    measure_rest(counter, phase)
 
 
 class Round(NamedTuple):
@@ -79,8 +78,9 @@ def phases_of(case, gamma=None, sketch=None, seed=0):
     problem = new_problem(case.dag()._data.graph, case.machines, case.delay)
     n_jobs, kind, rules = len(case.duration), sketch_class(sketch), new_rules(problem, gamma)
     counter, live = new_sketch(problem, rules, kind, scheduler_repeats(None, n_jobs), seed)
-    state = new_state(problem, rules, seed, live, 100 * n_jobs, np.zeros(2, np.int64))
-    frontier, phase, buckets, machines = state
+    frontier, chunk, watch = new_frontier(problem), new_chunk(problem, live), np.zeros(2, np.int64)
+    state = with_part(new_state(problem, rules, seed, 100 * n_jobs, watch), chunk.part)
+    phase, buckets, machines = state
     tally = phase.tally[0]
 
     def jobs(members):
@@ -93,7 +93,7 @@ def phases_of(case, gamma=None, sketch=None, seed=0):
 
     def one_round():
         _step(SAMPLE, state, 0)
-        _measure(False, problem, frontier, counter, phase)
+        _measure_rest(counter, phase)
         verdicts, probe = {}, state._replace(phase=phase._replace(members=phase.members.copy()))
         for member in phase.left[: tally["left"]].tolist():
             size = _step(SEARCH, probe, member)
@@ -115,8 +115,8 @@ def phases_of(case, gamma=None, sketch=None, seed=0):
         return Batch(left, rounds, list(rows))
 
     phases = []
-    while tally["frontier"]:
-        _measure(True, problem, frontier, counter, phase)
+    while find_phases(problem, frontier, counter, rules.limit, chunk, 1, watch):
+        _step(BEGIN, state, int(chunk.end[0]))
         phases.append([])
         while tally["left"]:
             phases[-1].append(one_batch())

@@ -1,6 +1,7 @@
 """The phased methods from outside, and each place where they depart from the paper's letter."""
 
 import math
+import threading
 from contextlib import contextmanager
 
 import numpy as np
@@ -10,8 +11,9 @@ from hypothesis import strategies as st
 
 import commsched as cs
 from commsched._model.problem import new_problem
+from commsched._runtime import control
 from commsched._runtime.control import Run, Stopped
-from commsched._schedulers.phased import methods, scheduler
+from commsched._schedulers.phased import ahead, methods, scheduler
 from commsched._schedulers.phased.sketches.choice import scheduler_repeats, sketch_class
 from tests.clusters import ClusterCase, Hosts, check_on_cluster, cluster_cases
 from tests.reference import Case, cases, check, random_case
@@ -61,6 +63,53 @@ def test_the_seed_fixes_the_schedule(method):
     assert first == again != other
 
 
+@contextmanager
+def two_cores(chunk_size):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(control, "available_cores", lambda: 2)
+        patch.setattr(ahead, "_CHUNK_SIZE", chunk_size)
+        yield patch
+
+
+@pytest.mark.parametrize("kind", KINDS, ids=str)
+@given(case=st.just(CASE) | cases(), chunk_size=st.sampled_from([1, 20, 500]))
+def test_threads_and_chunks_do_not_change_the_plan(kind, case, chunk_size):
+    alone = planned(case, threads=1, compact=False, **kind)
+    with two_cores(chunk_size):
+        shared = planned(case, threads=2, compact=False, **kind)
+    assert shared.to_arrow() == alone.to_arrow() and shared.stats == alone.stats
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_phases_are_found_on_a_second_thread_if_one_is_allowed(threads):
+    def noted(*arguments):
+        finders.add(threading.current_thread())
+        return find_phases(*arguments)
+
+    finders, find_phases = set(), ahead.find_phases
+    with two_cores(100) as patch:
+        patch.setattr(ahead, "find_phases", noted)
+        methods.near_linear(new_problem(CASE.dag()._data.graph, 4, 20), Run(threads), 0)
+    assert [finder.is_alive() for finder in finders] == [threads == 1]
+
+
+@pytest.mark.parametrize("where", [(ahead, "find_phases"), (scheduler, "schedule_phases")])
+@pytest.mark.parametrize("error", [Stopped, MemoryError])
+def test_a_stop_or_an_error_on_either_thread_ends_both(where, error):
+    def failing(*arguments):
+        if next(calls) == 2:
+            if error is not Stopped:
+                raise error
+            run.cancel()
+        return kernel(*arguments)
+
+    calls, kernel, before = iter(range(1000)), getattr(*where), set(threading.enumerate())
+    with two_cores(100) as patch, pytest.raises(error):
+        patch.setattr(*where, failing)
+        methods.near_linear(new_problem(CASE.dag()._data.graph, 4, 20), run := Run(2), 0)
+    assert next(calls) < 8 and set(threading.enumerate()) <= before
+
+
 @phased
 def test_stats(method):
     stats = planned(CASE, method=method).stats
@@ -88,6 +137,8 @@ def test_room_for_copies_grows(method, monkeypatch):
     expected = planned(CASE, method=method).to_arrow()
     monkeypatch.setattr(scheduler, "_ROOM_PER_JOB", 0)
     assert planned(CASE, method=method).to_arrow() == expected
+    with two_cores(100):
+        assert planned(CASE, method=method).to_arrow() == expected
 
 
 @phased

@@ -44,7 +44,7 @@ def _fill(sketch, row, jobs, weights):
 
 @kernel
 def _merge(sketch, row, other):
-    merge(sketch, row, other)
+    merge(sketch, row, row, other)
 
 
 def fill(sketch, row, jobs, weights=1):

@@ -56,10 +56,10 @@ class BottomT(NamedTuple):
                 for at in range(len(self.merged)):
                     self.cells[row, side, repeat, at] = _EMPTY
 
-    def merge(self, row: int, other: int) -> None:
+    def merge(self, row: int, one: int, other: int) -> None:
         for side in range(2):
             for repeat in range(len(self.repeats)):
-                ours, theirs = self.cells[row, side, repeat], self.cells[other, side, repeat]
+                ours, theirs = self.cells[one, side, repeat], self.cells[other, side, repeat]
                 size = left = right = np.uint64(0)
                 for _ in range(len(self.merged)):
                     least = min(ours[left], theirs[right])
@@ -69,8 +69,9 @@ class BottomT(NamedTuple):
                     size += np.uint64(1)
                     left += np.uint64(ours[left] == least)  # an equal hash moves both on
                     right += np.uint64(theirs[right] == least)
-                for at in range(size):
-                    ours[at] = self.merged[at]
+                entries = self.cells[row, side, repeat]
+                for at in range(len(entries)):
+                    entries[at] = self.merged[at] if at < size else _EMPTY
 
     def insert(self, row: int, job: int, work: float, edges: int) -> None:
         for repeat in range(len(self.repeats)):

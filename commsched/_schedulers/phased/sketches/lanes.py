@@ -64,10 +64,9 @@ class _Cells:
     def store_first(self, offset: Any, values: Any) -> None:
         self.builder.store(values, self._pointer(0, offset, _BYTES), align=1)
 
-    def raise_first(self, offset: Any, values: Any) -> None:
-        old = self.load(0, offset)
-        larger = self.builder.select(self.builder.icmp_unsigned(">", values, old), values, old)
-        self.store_first(offset, larger)
+
+def _larger(builder: Any, one: Any, other: Any) -> Any:
+    return builder.select(builder.icmp_unsigned(">", one, other), one, other)
 
 
 def _clear(typing: Any, cells: Any, at: Any, size: Any) -> Any:
@@ -79,13 +78,15 @@ def _clear(typing: Any, cells: Any, at: Any, size: Any) -> Any:
     return types.void(cells, types.intp, types.intp), generate
 
 
-def _merge(typing: Any, cells: Any, at: Any, other: Any, first: Any, size: Any) -> Any:
+def _merge(typing: Any, cells: Any, at: Any, one: Any, other: Any, size: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         arrays = _Cells(context, builder, signature, values)
+        one, other = (builder.sub(first, values[1]) for first in values[2:4])
         with _loop(builder, values[4]) as offset:
-            arrays.raise_first(offset, arrays.load(1, offset))
+            merged = (arrays.load(0, builder.add(offset, first)) for first in (one, other))
+            arrays.store_first(offset, _larger(builder, *merged))
 
-    return types.void(cells, types.intp, other, types.intp, types.intp), generate
+    return types.void(cells, *[types.intp] * 4), generate
 
 
 def _raise(typing: Any, cells: Any, at: Any, draws: Any, first: Any, size: Any, level: Any) -> Any:
@@ -96,7 +97,8 @@ def _raise(typing: Any, cells: Any, at: Any, draws: Any, first: Any, size: Any, 
         with _loop(builder, values[4]) as offset:
             added = builder.add(arrays.load(1, offset, _WORDS), levels)
             high = builder.lshr(added, ir.Constant(_WORDS, [8] * LANES))
-            arrays.raise_first(offset, builder.trunc(high, _BYTES))
+            raised = _larger(builder, builder.trunc(high, _BYTES), arrays.load(0, offset))
+            arrays.store_first(offset, raised)
 
     return types.void(cells, types.intp, draws, types.intp, types.intp, types.uint16), generate
 
@@ -127,9 +129,8 @@ def clear_lanes(cells: Any, at: int, size: int) -> None:
 
 
 @lowered_as(_merge)
-def merge_lanes(cells: Any, at: int, other: Any, first: int, size: int) -> None:
-    ours = _span(cells, at, size)
-    np.maximum(ours, _span(other, first, size), out=ours)
+def merge_lanes(cells: Any, at: int, one: int, other: int, size: int) -> None:
+    np.maximum(_span(cells, one, size), _span(cells, other, size), out=_span(cells, at, size))
 
 
 @lowered_as(_raise)

@@ -88,17 +88,35 @@ def _add_up_parents(part: Subgraph, node: Any) -> tuple[float, float, float]:
 
 @inlined
 def _merge_parents(sketch: Sketch, part: Subgraph, node: Any, row: int) -> None:
-    """Merge their sets into `row`, unless it is NONE, and free the rows that no child needs."""
+    """Make `row` the union of their sets. The first two meet in one pass."""
+    union, sources = NONE, 0
+    for edge in between(node.first, node.first + node.live):
+        other = np.int64(part.nodes[part.parents[edge]].row)
+        if other == NONE:
+            sources += 1
+        elif union == NONE:
+            union = other
+        else:
+            merge(sketch, row, union, other)
+            union = row
+    if union == NONE:
+        clear(sketch, row)
+    elif union != row:
+        merge(sketch, row, union, union)
+    for edge in between(node.first, node.first + (node.live if sources else 0)):
+        parent = part.nodes[part.parents[edge]]
+        if parent.row == NONE:
+            insert(sketch, row, parent.job, parent.weight, np.int32(0))
+
+
+@inlined
+def _release_parents(part: Subgraph, node: Any) -> None:
+    """Free the rows that no other child needs."""
     for edge in between(node.first, node.first + node.live):
         parent = part.nodes[part.parents[edge]]
         parent.readers -= 1
-        if parent.row != NONE:
-            if row != NONE:
-                merge(sketch, row, np.int64(parent.row))
-            if parent.readers == 0:
-                _give_back(part, parent.row)
-        elif row != NONE:
-            insert(sketch, row, parent.job, parent.weight, np.int32(0))
+        if parent.readers == 0 and parent.row != NONE:
+            _give_back(part, parent.row)
 
 
 def _by_sketch(sketch: Sketch, part: Subgraph, member: int, limit: float) -> bool:
@@ -110,8 +128,8 @@ def _by_sketch(sketch: Sketch, part: Subgraph, member: int, limit: float) -> boo
         if row == NONE:
             work = np.inf
         else:
-            clear(sketch, row)
-    _merge_parents(sketch, part, node, row)
+            _merge_parents(sketch, part, node, row)
+    _release_parents(part, node)
     if row != NONE and node.live > 1 and edges > 0:  # else the parents' sets do not overlap
         work = read(sketch, row, np.int64(WORK)) if work else 0.0
         edges = read(sketch, row, np.int64(EDGES))

@@ -93,8 +93,8 @@ class Registers(NamedTuple):
     def clear(self, row: int) -> None:
         clear_lanes(self.cells, row * self.size, self.size)
 
-    def merge(self, row: int, other: int) -> None:
-        merge_lanes(self.cells, row * self.size, self.cells, other * self.size, self.size)
+    def merge(self, row: int, one: int, other: int) -> None:
+        merge_lanes(self.cells, row * self.size, one * self.size, other * self.size, self.size)
 
     def insert(self, row: int, job: int, work: float, edges: int) -> None:
         k = len(self.repeats)
