@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, settings
 from commsched._runtime.cores import available_cores
 
 # Most graphs here are so small that they would never reach compiled code.
-os.environ.setdefault("COMMSCHED_ALWAYS_COMPILE", "1")
+os.environ["COMMSCHED_ALWAYS_COMPILE"] = "1"
 
 # No deadline: the first example pays for compiling.
 settings.register_profile(

@@ -83,7 +83,8 @@ class StartUp:
     def track_first_run(self):
         arguments = schedule("small.parquet", "fast" if SMALL else "auto")
         with tempfile.TemporaryDirectory() as empty_cache:
-            return least_seconds(lambda: run(arguments, NUMBA_CACHE_DIR=empty_cache), 1)
+            variables = {"NUMBA_CACHE_DIR": empty_cache, "COMMSCHED_ALWAYS_COMPILE": "0"}
+            return least_seconds(lambda: run(arguments, **variables), 1)
 
     def track_ctrl_c(self):
         """The longest wait, over signals at several moments of a run."""

@@ -1,4 +1,4 @@
-"""On a first run, a second process compiles the last steps of `auto` while this one does the first.
+"""On a first run, a second process compiles a method's kernels while this one goes on.
 
 Numba compiles one thing at a time in a process. Only the command does this: a library should not
 start processes unasked.
@@ -9,61 +9,46 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from typing import Any
 
-import commsched as cs
-from commsched._analysis.bounds import lower_bound
-from commsched._model.problem import new_problem
-from commsched._runtime.cache import dispatcher, store
-from commsched._runtime.cache.accounts import always_compiling
-from commsched._runtime.chance import new_random
-from commsched._runtime.control import Run
+from commsched._cli.rehearsals import rehearse
+from commsched._runtime.cache import accounts, store
 from commsched._runtime.cores import available_cores
-from commsched._schedulers.auto.search import Search
-from commsched._schedulers.auto.thrift import without_transfers
-from commsched._schedulers.improve.sweep import Sweep, sweep
-from commsched._schedulers.partition.multilevel import Cut, partition
+
+# Quick even as plain Python. The timeout is for a method that would search on and on.
+_REHEARSAL: dict[str, Any] = {"jobs": 40, "threads": 1, "timeout": 2}
 
 
 @contextmanager
-def head_start(on_cluster: bool, threads: int | None) -> Iterator[None]:
-    """The process starts once a kernel is missing from the cache, and ends with the block."""
+def head_start(method: str, on_cluster: bool, threads: int | None) -> Iterator[None]:
+    """The process starts once compiled code is missed, and ends with the block."""
     started: list[subprocess.Popen[bytes]] = []
 
     def start() -> None:
-        if not started and store.writable_folder() is not None:
+        accounts.on_miss = None
+        if store.writable_folder() is not None:
             with suppress(OSError):  # it only saves time
-                started.append(_start(on_cluster))
+                started.append(_start(method, on_cluster))
 
     if threads != 1 and available_cores() > 1:
-        dispatcher.on_miss = start
+        accounts.on_miss = start
     try:
         yield
     finally:
-        dispatcher.on_miss = None
+        accounts.on_miss = None
         for process in started:
             process.kill()
             process.wait()
 
 
-def _start(on_cluster: bool) -> subprocess.Popen[bytes]:
+def _start(method: str, on_cluster: bool) -> subprocess.Popen[bytes]:
     # It must import from where this process does, and so not from the working folder.
-    command = [sys.executable, "-P", "-m", __name__, *["cluster"] * on_cluster]
+    command = [sys.executable, "-P", "-m", __name__, method, *["cluster"] * on_cluster]
     environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+    environment.pop(accounts.ALWAYS_COMPILE, None)
     nowhere = subprocess.DEVNULL
     return subprocess.Popen(command, env=environment, stdin=nowhere, stdout=nowhere, stderr=nowhere)
 
 
-def compile_last_steps(on_cluster: bool) -> None:
-    """The last first, so that the two processes meet in the middle."""
-    graph = cs.generate.band(jobs=120, degree=3, reach=12)._data.graph
-    problem = new_problem(graph, cs.Cluster([2, 1], speed=[1, 2])._data if on_cluster else 4, 6)
-    search = Search(problem, Run(), seed=0)
-    rows = search.scored(without_transfers(search)).rows
-    sweep(problem, Run(), rows, Sweep(0.0, 0, 0.0, 0.0), new_random(0, 0))
-    lower_bound(problem, Run())
-    partition(problem, Run(), Cut())
-
-
 if __name__ == "__main__":
-    with always_compiling():
-        compile_last_steps(on_cluster=len(sys.argv) > 1)
+    accounts.compile_ahead(lambda: rehearse(len(sys.argv) > 2, sys.argv[1], **_REHEARSAL))

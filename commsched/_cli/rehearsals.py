@@ -9,27 +9,28 @@ import numpy as np
 
 import commsched as cs
 
+_JOBS = 120
 _IDENTICAL = 4
 _DELAY = 6
 _SEARCH_SECONDS = 0.2
 
 
-def _graph() -> cs.Dag:
+def _graph(jobs: int = _JOBS) -> cs.Dag:
     """Too tangled for the first schedule to meet the bound, at which `auto` would stop."""
-    return cs.generate.band(jobs=120, degree=3, reach=12)
+    return cs.generate.band(jobs=jobs, degree=3, reach=12)
 
 
 def _machines(on_cluster: bool) -> Any:
     return cs.Cluster(cores=[2, 1, 1], speed=[1, 2, 1], delay=1) if on_cluster else _IDENTICAL
 
 
-def _method(on_cluster: bool, method: str, **options: Any) -> None:
-    cs.schedule(_graph(), _machines(on_cluster), _DELAY, method=method, **options)
+def rehearse(on_cluster: bool, method: str, jobs: int = _JOBS, **options: Any) -> None:
+    cs.schedule(_graph(jobs), _machines(on_cluster), _DELAY, method=method, **options)
 
 
 def _auto(on_cluster: bool) -> None:
     for options in ({}, {"transfer_cost": 1}, {"time_limit": _SEARCH_SECONDS}):
-        _method(on_cluster, "auto", **options)
+        rehearse(on_cluster, "auto", **options)
 
 
 def _mesh(on_cluster: bool) -> None:
@@ -81,9 +82,9 @@ _LISTS = ("fast", "list", "copy", "grow")
 REHEARSALS: list[Callable[[], None]] = [
     _graphs,
     *(partial(_ancestors, sketch) for sketch in _SKETCHES),
-    *(partial(_method, on_cluster, name) for name in _LISTS for on_cluster in (True, False)),
-    *(partial(_method, False, "near-linear", sketch=sketch) for sketch in _SKETCHES),
-    partial(_method, False, "lepere-rapine", compact=False),
+    *(partial(rehearse, on_cluster, name) for name in _LISTS for on_cluster in (True, False)),
+    *(partial(rehearse, False, "near-linear", sketch=sketch) for sketch in _SKETCHES),
+    partial(rehearse, False, "lepere-rapine", compact=False),
     *(
         partial(use, on_cluster)
         for use in (_mesh, _analysis, _auto)

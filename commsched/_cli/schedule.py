@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-from contextlib import nullcontext
 
 import commsched as cs
 from commsched._cli import slices
@@ -58,8 +57,8 @@ def execute(arguments: argparse.Namespace) -> None:
     if arguments.slice_jobs is not None or arguments.dask is not None:
         return slices.schedule(arguments, named, options)
     slices.refuse_too_large(arguments)
-    helping = head_start(on_cluster=not isinstance(named, int), threads=arguments.threads)
-    with progress_line() as show, helping if arguments.method == "auto" else nullcontext():
+    helping = head_start(arguments.method, not isinstance(named, int), arguments.threads)
+    with progress_line() as show, helping:
         dag = read_graph(arguments)
         [machines] = machines_to_use([] if named is None else [named], dag, arguments)
         elapsed = stopwatch()

@@ -20,7 +20,10 @@ def execute(arguments: argparse.Namespace) -> None:
     from commsched._model.checks import whole_number
     from commsched._runtime.cache.store import writable_folder
     from commsched._runtime.cores import available_cores
+    from commsched._runtime.jit import JIT_IS_OFF
 
+    if JIT_IS_OFF:
+        raise CommschedError("nothing can be compiled while NUMBA_DISABLE_JIT is set")
     processes = available_cores() if arguments.processes is None else arguments.processes
     processes = min(whole_number("--processes", processes, 1), len(REHEARSALS))
     if (folder := writable_folder()) is None:

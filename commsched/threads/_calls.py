@@ -12,7 +12,8 @@ from numba.extending import intrinsic
 from commsched._errors import CommschedError
 from commsched._runtime.arrays import Ints
 from commsched._runtime.indexing import between, unsigned
-from commsched._runtime.jit import inlined, kernel
+from commsched._runtime.jit import JIT_IS_OFF, inlined, kernel
+from commsched._runtime.plain.views import as_arrays
 from commsched.threads._failures import ResultDoesNotFit, wrong_call
 from commsched.threads._legs import Route
 from commsched.threads._primitives import keep_out_of_line, nanoseconds
@@ -70,7 +71,7 @@ class Loop:
 
     def __init__(self, function: Any, dtype: np.dtype[Any]) -> None:
         self._function = function
-        self._call = _checked_call(dtype)
+        self._call: Any = _plain_call if JIT_IS_OFF else _checked_call(dtype)
         self.advance = _kernel_around(self._call, function)
         self._is_parallel = functools.cache(
             lambda signature: "numba_parallel_for" in self._call.inspect_llvm(signature)
@@ -105,6 +106,10 @@ class Loop:
 
 
 loop_for = functools.lru_cache(_FUNCTIONS_KEPT)(Loop)
+
+
+def _plain_call(function: Any, job: int, inputs: Any, arguments: Any) -> Any:
+    return function(job, *as_arrays((inputs, *arguments)))
 
 
 def _checked_call(dtype: np.dtype[Any]) -> Any:

@@ -1,7 +1,10 @@
 """What kernels need from the processor and the system to work together, and Numba lacks."""
 
 import ctypes
+import operator
 import sys
+import threading
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -10,8 +13,11 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from commsched._runtime.jit import JIT_IS_OFF
+
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 _UTC = 1  # C's TIME_UTC
+_EXCHANGING = threading.Lock()
 
 # Kernels call the system by these names, not by address, so that they can be cached.
 if sys.platform == "win32":
@@ -33,10 +39,13 @@ for _name, _function in _SYSTEM.items():
     binding.add_symbol(_name, ctypes.cast(_function, ctypes.c_void_p).value)
 
 
-def _instruction(result: Any) -> Callable[[Callable[..., Any]], Any]:
+def _instruction(
+    result: Any, plain: Callable[..., Any] = lambda: None
+) -> Callable[[Callable[..., Any]], Any]:
     """Turn `emit(builder, *arguments)` into a function for kernels.
 
-    An array and the index after it come as one argument, the address of that item.
+    An array and the index after it come as one argument, the address of that item. `plain`
+    serves only with the JIT off: a call that shares arrays cannot be given up and made again.
     """
 
     def define(emit: Callable[..., Any]) -> Any:
@@ -53,7 +62,7 @@ def _instruction(result: Any) -> Callable[[Callable[..., Any]], Any]:
             return result(types.StarArgTuple.from_types(given)), generate
 
         typed.__name__ = emit.__name__
-        return intrinsic(typed)
+        return plain if JIT_IS_OFF else intrinsic(typed)
 
     return define
 
@@ -63,19 +72,26 @@ def _call(builder: Any, name: str, *arguments: Any) -> None:
     builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
 
-@_instruction(types.int64)
+@_instruction(types.int64, operator.getitem)
 def load_acquire(builder: Any, item: Any) -> Any:
     """`array[index]`, after which this thread sees all that came before the item's store."""
     return builder.load_atomic(item, "acquire", 8)
 
 
-@_instruction(types.void)
+@_instruction(types.void, operator.setitem)
 def store_release(builder: Any, item: Any, value: Any) -> None:
     """`array[index] = value`, which nobody sees sooner than this thread's earlier writes."""
     builder.store_atomic(value, item, "release", 8)
 
 
-@_instruction(types.int64)
+def _exchange(array: Any, index: int, value: int) -> int:
+    with _EXCHANGING:
+        if (before := array[index]) != value:  # or a store in between would be lost
+            array[index] = value
+    return before
+
+
+@_instruction(types.int64, _exchange)
 def exchange_acquire(builder: Any, item: Any, value: Any) -> Any:
     """Store `value` in `array[index]` and return what was there, in one indivisible step."""
     return builder.atomic_rmw("xchg", item, value, "acquire")
@@ -97,18 +113,18 @@ def pause(builder: Any) -> None:
         _call(builder, "llvm.aarch64.hint", _INT32(1))
 
 
-@_instruction(types.void)
+@_instruction(types.void, lambda: time.sleep(0))
 def yield_core(builder: Any) -> None:
     """Let another thread have this core, if one wants it."""
     _call(builder, "commsched_yield")
 
 
-@_instruction(types.void)
+@_instruction(types.void, lambda: time.sleep(0.001))
 def nap(builder: Any) -> None:
     _call(builder, "commsched_sleep", _INT32(_NAP))
 
 
-@_instruction(types.int64)
+@_instruction(types.int64, time.time_ns)
 def nanoseconds(builder: Any) -> Any:
     """The time of day, which may jump."""
     timespec = cgutils.alloca_once(builder, ir.ArrayType(_INT64, 2), zfill=True)

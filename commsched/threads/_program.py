@@ -16,6 +16,7 @@ from commsched._model.dag import DagData
 from commsched._model.graph import Lists, transposed
 from commsched._runtime.arrays import Ints, frozen
 from commsched._runtime.cores import available_cores
+from commsched._runtime.jit import JIT_IS_OFF
 from commsched.threads._calls import Steps, check_arguments, loop_for
 from commsched.threads._failures import copy_borrowed_arrays
 from commsched.threads._layout import lay_out
@@ -65,7 +66,7 @@ class Program:
     ) -> None:
         if not isinstance(plan, Schedule):
             raise CommschedError(f"plan must be a Schedule, not {type(plan).__name__}")
-        if not is_jitted(function):
+        if not (is_jitted(function) or JIT_IS_OFF):
             raise CommschedError(f"function must be compiled with numba.njit: {function!r} is not")
         self._function, self._dtype = function, _value_type(dtype)
         threads = available_cores() if threads is None else whole_number("threads", threads, 1)

@@ -19,22 +19,20 @@ from numba.core.registry import CPUDispatcher
 from numba.core.runtime import rtsys
 
 from commsched._runtime.cache import notices, store
-from commsched._runtime.cache.accounts import Account
+from commsched._runtime.cache.accounts import Account, report_miss
 from commsched._runtime.cache.clock import compiling
 from commsched._runtime.cache.keys import Key, key_of
 from commsched._runtime.cache.turns import turn
 from commsched._runtime.collector import collector_paused
 from commsched._runtime.plain.attempts import GivenUp
 
-on_miss: Callable[[], None] | None = None  # called before a kernel is compiled
-
 
 class CachedDispatcher(CPUDispatcher):
     def __init__(self, function: Callable[..., Any], *settings: Any) -> None:
         super().__init__(function, *settings)
-        if not isinstance(self._cache, NullCache):
+        if not isinstance(vars(self).get("_cache"), NullCache):
             raise TypeError("Numba keeps its cache elsewhere")
-        self._cache = _Cache(function)
+        self._cache = _Cache(function, self.compile)
 
     def _compile_for_args(self, *arguments: Any) -> Any:
         """Numba asks this what to call when it has no code for the arguments' types."""
@@ -45,12 +43,15 @@ class CachedDispatcher(CPUDispatcher):
             account = None
         if account is not None and account.is_open():
             return functools.partial(self._interpret, account)
-        return super()._compile_for_args(*arguments)
+        return self._compiled_for(*arguments)
 
     def _interpret(self, account: Account, *arguments: Any) -> Any:
         with suppress(GivenUp):
             return account.interpret(arguments)
-        return super()._compile_for_args(*arguments)(*arguments)
+        return self._compiled_for(*arguments)(*arguments)
+
+    def _compiled_for(self, *arguments: Any) -> Any:
+        return super()._compile_for_args(*arguments)  # type: ignore[misc]
 
     def compile(self, sig: Any) -> Any:
         with global_compiler_lock, compiling(), collector_paused(), self._cache.turns:
@@ -60,14 +61,15 @@ class CachedDispatcher(CPUDispatcher):
 class _Cache(NullCache):
     """Numba calls `load_overload`, and if that finds nothing, compiles and calls the other."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self.function = function
+    def __init__(self, function: Callable[..., Any], compile: Callable[[Any], object]) -> None:
+        self.function, self._compile = function, compile
         self.turns = ExitStack()  # held from a miss until the compiling ends, however it ends
         self._accounts: dict[Any, Account] = {}
 
     def account(self, sig: Any, target_context: Any) -> Account:
         if sig not in self._accounts:
-            self._accounts[sig] = Account(self.function, self._key(sig, target_context.codegen()))
+            key = self._key(sig, target_context.codegen())
+            self._accounts[sig] = Account(self.function, key, functools.partial(self._compile, sig))
         return self._accounts[sig]
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
@@ -80,8 +82,7 @@ class _Cache(NullCache):
         compiled = _load(key, target_context)
         if compiled is None:
             notices.say_compiling()
-            if (notify := on_miss) is not None:
-                notify()
+            report_miss()
             if (folder := store.writable_folder()) is not None:
                 self.turns.enter_context(turn(folder / f"{key.stem}.lock"))
                 compiled = _load(key, target_context)

@@ -15,7 +15,7 @@ from commsched._runtime.plain.views import call_plainly
 # Marks an array that another thread writes during the call, and that must not be put back.
 SHARED = np.dtype(np.int64, metadata={"shared": True})
 
-_COMPILE_SECONDS_PER_FUNCTION = 0.13
+_COMPILE_SECONDS_PER_FUNCTION = 0.2
 _SECONDS_PER_ITEM = 0.3e-6  # of the arguments, for a kernel that passes over them once
 _SECONDS_TO_JUDGE_PACE = 0.02
 
@@ -73,8 +73,9 @@ def seconds_to_compile(kernel: Callable[..., Any]) -> float:
         for value in _named_by(function):
             if callable(value) and type(value).__module__.startswith("numba."):
                 return 0.0
-            if isinstance(value, FunctionType) and value not in functions:
-                functions += [value] * value.__module__.startswith("commsched.")
+            is_ours = isinstance(value, FunctionType) and "commsched" in str(value.__module__)
+            if is_ours and value not in functions:
+                functions.append(value)
     return _COMPILE_SECONDS_PER_FUNCTION * (len(functions) + 1)
 
 

@@ -29,6 +29,15 @@ def _viewed(value: Any) -> Any:
     return _records(value) if value.dtype.names else value.data
 
 
+def as_arrays(value: Any) -> Any:
+    """Views as arrays again, for a function that is no kernel."""
+    if isinstance(value, tuple):
+        return tuple.__new__(type(value), map(as_arrays, value))
+    if isinstance(value, _Grid):
+        return value.array
+    return np.asarray(value) if isinstance(value, memoryview | ctypes.Array) else value
+
+
 def _stays_in_numpy(kind: np.dtype[Any]) -> bool:
     """A uint64 has to wrap round, and a memoryview holds no complex numbers."""
     return kind == np.uint64 or kind.kind == "c"
@@ -50,17 +59,17 @@ class _Grid:
     """An array of several dimensions. A memoryview gives its cells, but not its rows."""
 
     def __init__(self, array: NDArray[Any]) -> None:
-        self._array, self._cells = array, array.data
+        self.array, self._cells = array, array.data
         self.shape, self.size = array.shape, array.size
 
     def __len__(self) -> int:
-        return len(self._array)
+        return len(self.array)
 
     def __getitem__(self, index: Any) -> Any:
         try:
             return self._cells[index]
         except (NotImplementedError, TypeError):
-            return _viewed(self._array[index])
+            return _viewed(self.array[index])
 
     def __setitem__(self, index: Any, value: Any) -> None:
         self._cells[index] = value
