@@ -3,6 +3,7 @@
 import numpy as np
 
 from commsched._analysis.paths import tails
+from commsched._model.columns import all_whole
 from commsched._model.dag import DagData
 from commsched._model.problem import new_problem
 from commsched._runtime.arrays import plain
@@ -21,6 +22,27 @@ def describe(dag: DagData) -> dict[str, int | float]:
         "sinks": int(np.count_nonzero(np.diff(graph.child_start) == 0)),
         "largest_edge_delay": plain(graph.transfer.max(initial=0.0), dag.whole),
     }
+
+
+def describe_needs(dag: DagData) -> dict[str, int | float]:
+    """Only of those that the graph has."""
+    needs, facts = dag.needs, {}
+    if needs.memory is not None:
+        facts["total_memory"] = plain(needs.memory.sum(), all_whole(needs.memory))
+    if needs.host is not None:
+        facts["pinned_jobs"] = len(needs.host) - needs.host.null_count
+    if needs.together is not None:
+        facts["groups"] = len(needs.together.drop_null().unique())
+    return facts
+
+
+def runnable_jobs(dag: DagData) -> dict[str, int]:
+    """How many each kind of host can run."""
+    if dag.needs.duration is None:
+        return {}
+    return dict(
+        zip(dag.needs.kinds, np.isfinite(dag.needs.duration).sum(axis=0).tolist(), strict=True)
+    )
 
 
 def end_jobs(dag: DagData, count: int) -> tuple[list[int | str], list[int | str]]:

@@ -1,6 +1,6 @@
 """`read` and `read_schedule`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from commsched._api.cluster import Cluster, machines_of
@@ -14,7 +14,7 @@ def read(
     jobs: Any = None,
     *,
     format: str | None = None,
-    columns: Mapping[str, str | None] | None = None,
+    columns: Mapping[str, str | Sequence[str] | Mapping[str, str] | None] | None = None,
     bandwidth: float | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -39,7 +39,9 @@ def read(
     columns : mapping, optional
         From a role to the name of its column or attribute, or to None to leave it out. The roles
         are ``source``, ``target``, ``delay``, ``size``, ``job``, ``parents``, ``duration``,
-        ``delays`` and ``sizes``.
+        ``delays``, ``sizes``, ``memory``, ``host`` and ``together``. The last three are used only
+        if they are named, or commsched stored the file. So are durations by kind of host: give
+        ``duration`` a list of columns, one for each kind, or a mapping from kind to column.
     bandwidth : float, optional
         Data size per unit of time. Each edge's size over this is added to its delay, and the
         graph keeps no sizes. Without it, edges keep their sizes, for a `Cluster` to charge.

@@ -15,15 +15,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from commsched._analysis.shape import describe, end_jobs
+    from commsched._analysis.shape import describe, describe_needs, end_jobs, runnable_jobs
 
     dag = read_graph(arguments)._data
-    facts = describe(dag)
+    facts = describe(dag) | describe_needs(dag)
     lines = {name.replace("_", " "): figure(value) for name, value in facts.items()}
     first, last = end_jobs(dag, _JOBS_NAMED)
     lines["first jobs"] = _listing(first, facts["sources"])
     lines["last jobs"] = _listing(last, facts["sinks"])
-    report(arguments.json, {**facts, "first_jobs": first, "last_jobs": last}, lines)
+    named: dict[str, object] = {"first_jobs": first, "last_jobs": last}
+    if kinds := runnable_jobs(dag):
+        named["kinds"] = kinds
+        lines["kinds"] = ", ".join(f"{kind} runs {figure(jobs)}" for kind, jobs in kinds.items())
+    report(arguments.json, {**facts, **named}, lines)
 
 
 def _listing(jobs: list[int | str], total: float) -> str:

@@ -50,7 +50,8 @@ def add_graph_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         metavar="ROLE=NAME",
         help="the column or attribute for source, target, delay, size, job, parents, duration, "
-        "delays or sizes; may be repeated; ROLE= leaves one out",
+        "delays, sizes, memory, host or together; may be repeated; ROLE= leaves one out; by kind "
+        "of host, duration=cpu,gpu or duration:gpu=NAME",
     )
     add("--reverse", action="store_true", help="arrows lead from a job to what it needs")
     add("--no-header", dest="header", action="store_false", help="the first row is data")

@@ -18,13 +18,14 @@ from commsched._formats.detection import graph_contents, table_contents
 from commsched._formats.readers.mappings import durations_table
 from commsched._formats.reading import Reading, faults_in, supervised
 from commsched._formats.registry import GRAPH_FORMATS
-from commsched._formats.roles import names
+from commsched._formats.roles import names, needs
 from commsched._formats.roles.records import record_roles
 from commsched._formats.roles.tables import graph_roles, job_list_roles
 from commsched._formats.sources.files import is_path, name_of
 from commsched._formats.sources.streams import STANDARD_INPUT
 from commsched._model.checks import span
 from commsched._model.dag import DagData
+from commsched._model.needs import BY_KIND
 
 
 def read_graph(
@@ -32,7 +33,7 @@ def read_graph(
     jobs: Any,
     *,
     format: str | None,
-    columns: Mapping[str, str | None] | None,
+    columns: Mapping[str, Any] | None,
     bandwidth: float | None,
     encoding: str | None,
     decimal: str | None,
@@ -72,12 +73,16 @@ def _draft(source: Any, jobs: Any, reading: Reading) -> Draft:
         reading.allow_any_id()
     listed = None if jobs is None else _job_list(jobs, reading)
     if isinstance(contents, Sheet):
-        return from_table(contents, graph_roles(contents, listed is not None), listed)
-    if isinstance(contents, RecordGraph):
-        contents = from_records(contents, record_roles(contents, reading), reading)
-    if is_path(source) and len(contents.ids) == 0:
-        reading.notices.append("the file holds no jobs")
-    return with_jobs(contents, listed)
+        draft = from_table(contents, graph_roles(contents, listed is not None), listed)
+    else:
+        if isinstance(contents, RecordGraph):
+            roles = record_roles(contents, reading, listed is not None)
+            contents = from_records(contents, roles, reading)
+        if is_path(source) and len(contents.ids) == 0:
+            reading.notices.append("the file holds no jobs")
+        draft = with_jobs(contents, listed)
+    needs.refuse_unmet(reading.columns, draft, None if listed is None else listed.sheet.names)
+    return draft
 
 
 def _job_list(jobs: Any, reading: Reading) -> JobList:
@@ -97,9 +102,22 @@ def checked_columns(columns: Any) -> dict[str, str | None]:
         return {}
     if not isinstance(columns, Mapping):
         raise CommschedError('columns must be a mapping, such as {"source": "from"}')
+    if isinstance(kinds := columns.get("duration"), Mapping | list | tuple):
+        if not kinds:
+            raise CommschedError("columns names no kind under duration")
+        pairs = kinds.items() if isinstance(kinds, Mapping) else zip(kinds, kinds, strict=True)
+        columns = {
+            **columns,
+            "duration": None,
+            **{f"{BY_KIND}{kind}": name for kind, name in pairs},
+        }
     for role in columns:
-        if role not in names.GRAPH_ROLES:
-            raise CommschedError(
-                f"{role!r} is no role of a column: use {', '.join(names.GRAPH_ROLES)}"
-            )
+        if role not in names.GRAPH_ROLES and not needs.is_need(role):
+            roles = ", ".join((*names.GRAPH_ROLES, *needs.OF_JOBS, f"{BY_KIND}KIND"))
+            raise CommschedError(f"{role!r} is no role of a column: use {roles}")
+    if columns.get("duration") is not None and needs.of_kinds(needs.named(columns)):
+        raise CommschedError(
+            f"duration={columns['duration']} does not go with durations by kind: "
+            f"give each kind its own, as {BY_KIND}KIND={columns['duration']}"
+        )
     return {role: None if name is None else str(name) for role, name in columns.items()}

@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from commsched._errors import CommschedError
 from commsched._model.checks import shown
+from commsched._model.dag import DagData
 
 # Version 2 adds sizes and clusters; 3 adds kinds, memory, pins, groups and shared connections.
 NEWEST_VERSION = 3
@@ -15,10 +16,21 @@ _KEY = b"commsched"
 
 Stamp = Mapping[str, Any]
 
+VERSION_ATTRIBUTE = "commsched_format_version"  # of a graph in DOT or NetworkX
+
 
 def new_stamp(kind: str, format_version: int = 1, **facts: Any) -> Stamp:
     """Give the oldest version that can hold the content, so that older releases open it."""
     return {"kind": kind, "format_version": format_version, **facts}
+
+
+def graph_stamp(dag: DagData) -> Stamp:
+    return new_stamp("graph", 3 if dag.needs.given() else 2 if len(dag.graph.size) else 1)
+
+
+def holds_needs(stamp: Stamp) -> bool:
+    """Whether columns such as `memory` and `host` have their roles without being named."""
+    return stamp.get("format_version", 1) >= 3
 
 
 def as_json(stamp: Stamp) -> str:

@@ -26,11 +26,12 @@ _TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _TOO_WIDE = "does not fit in 64 bits: give such ids as text"
 
 
-def to_arrow(array: NDArray[Any]) -> pa.Array:
+def to_arrow(array: NDArray[Any], nulls: Flags | None = None) -> pa.Array:
     """A NumPy array of numbers as an Arrow array over the same memory."""
     array = np.ascontiguousarray(array, array.dtype.newbyteorder("="))
     kind = pa.from_numpy_dtype(array.dtype)
-    return pa.Array.from_buffers(kind, len(array), [None, pa.py_buffer(array)])
+    valid = None if nulls is None else pa.py_buffer(np.packbits(~nulls, bitorder="little"))
+    return pa.Array.from_buffers(kind, len(array), [valid, pa.py_buffer(array)])
 
 
 def to_numpy(column: pa.Array | pa.ChunkedArray) -> NDArray[Any]:

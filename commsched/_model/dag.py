@@ -17,6 +17,7 @@ from commsched._runtime.arrays import Floats, Ints, plain
 from commsched._runtime.control import supervise
 
 _CYCLE_JOBS_SHOWN = 20
+STRUCTURE = ("job", "parents", "delays", "sizes")  # the other columns of `rows` describe the job
 
 
 class DagData:
@@ -137,8 +138,10 @@ class DagData:
         table = {
             "job": self.labels(jobs),
             "parents": pa.ListArray.from_arrays(offsets, self.labels(graph.parents[edges])),
-            "duration": columns.times_column(graph.duration[jobs], self.whole),
         }
+        if self.needs.duration is None:
+            table["duration"] = columns.times_column(graph.duration[jobs], self.whole)
+        table |= self.needs.table(jobs, self.whole)
         if len(graph.transfer):
             delays = columns.times_column(graph.transfer[edges], self.whole)
             table["delays"] = pa.ListArray.from_arrays(offsets, delays)

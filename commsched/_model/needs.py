@@ -10,6 +10,8 @@ from commsched._errors import CommschedError
 from commsched._model import columns
 from commsched._runtime.arrays import Flags, Floats, Ints, frozen
 
+BY_KIND = "duration:"  # and the kind: the name of a column, and of its role
+
 
 class Needs(NamedTuple):
     """Each column is by job, and None if the graph has none."""
@@ -31,6 +33,20 @@ class Needs(NamedTuple):
 
         return self._replace(**{name: taken(getattr(self, name)) for name in self.given()})
 
+    def table(self, jobs: Ints, whole: bool) -> dict[str, pa.Array]:
+        """The columns of some jobs, with a null where one cannot run. `whole` is of durations."""
+        part, table = self.take(jobs), {}
+        for kind, times in zip(
+            self.kinds, () if part.duration is None else part.duration.T, strict=True
+        ):
+            barred = times == np.inf
+            times = np.where(barred, 0, times).astype(np.int64 if whole else np.float64)
+            table[BY_KIND + kind] = columns.to_arrow(times, barred)
+        if part.memory is not None:
+            table["memory"] = columns.to_arrow(part.memory)
+        labels = {"host": part.host, "together": part.together}
+        return table | {name: column for name, column in labels.items() if column is not None}
+
 
 def is_by_kind(duration: Any) -> bool:
     return isinstance(duration, Mapping) or hasattr(duration, "columns")
@@ -47,8 +63,8 @@ def new_needs(
         kinds,
         by_kind,
         memory if memory is not None and memory.any() else None,
-        _labels("host", host, n_jobs),
-        _labels("together", together, n_jobs),
+        as_labels("host", host, n_jobs),
+        as_labels("together", together, n_jobs),
     )
 
 
@@ -107,7 +123,7 @@ def _as_label(value: Any) -> Any:
     return None if type(value).__name__ == "NAType" else value
 
 
-def _labels(name: str, values: Any, n_jobs: int) -> pa.Array | None:
+def as_labels(name: str, values: Any, n_jobs: int) -> pa.Array | None:
     """Whole numbers or texts. Where they are mixed, the numbers become text. "" is no label."""
     if values is None:
         return None
@@ -124,4 +140,4 @@ def _labels(name: str, values: Any, n_jobs: int) -> pa.Array | None:
         missing = missing | (columns.text_lengths(labels) == 0)
     if missing.all():
         return None
-    return labels.take(pa.array(np.arange(n_jobs), mask=missing)) if missing.any() else labels
+    return labels.take(columns.to_arrow(np.arange(n_jobs), missing)) if missing.any() else labels

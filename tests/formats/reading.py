@@ -16,7 +16,11 @@ def contents(dag):
         for at, parent in enumerate(row["parents"])
     }
     assert (len(rows), len(edges)) == (dag.n_jobs, dag.n_edges)
-    return {row["job"]: row["duration"] for row in rows}, edges
+    return {row["job"]: _least_duration(row) for row in rows}, edges
+
+
+def _least_duration(row):
+    return min(row[name] for name in row if name.startswith("duration") and row[name] is not None)
 
 
 def saved(folder, content, name="graph"):

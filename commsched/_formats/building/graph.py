@@ -13,7 +13,7 @@ from commsched._runtime.arrays import Floats
 
 
 def built(draft: Draft, reading: Reading) -> DagData:
-    ids, source, target, duration, delay, size = draft
+    ids, source, target, duration, delay, size, needs = draft
     ids.validate(full=True)  # Parquet does not check that text is UTF-8
     if (row := first_too_long(ids, reading)) is not None:
         raise CommschedError(f"{reading.id_too_long()}: {shown(ids[row].as_py())}")
@@ -27,7 +27,7 @@ def built(draft: Draft, reading: Reading) -> DagData:
             delay, size = with_sending(delay, size, reading.bandwidth), None
     give_back_memory(reading)
     transfer = np.empty(0) if delay is None else delay
-    dag = DagData.from_positions(ids, source, target, duration, transfer, size)
+    dag = DagData.from_positions(ids, source, target, duration, transfer, size, **needs)
     dag.network = reading.network
     return dag
 

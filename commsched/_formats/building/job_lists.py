@@ -1,40 +1,57 @@
 """A table that lists all jobs, beside a graph in any format."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from commsched._errors import CommschedError, RowError
-from commsched._formats.contents.draft import Draft
+from commsched._formats.contents.draft import Draft, Durations
 from commsched._formats.contents.sheets import Sheet
 from commsched._formats.roles import names
+from commsched._formats.roles.needs import OF_JOBS, of_kinds
 from commsched._formats.roles.tables import Roles
+from commsched._formats.stamps import holds_needs
 from commsched._formats.values.doubts import check_totals
 from commsched._formats.values.ids import Ids, of_one_type, read_ids, respelled
+from commsched._formats.values.needs import column_labels, column_spans, struct_kinds
 from commsched._formats.values.numbers import read_spans
 from commsched._model.checks import check_size, shown
-from commsched._model.columns import is_text
+from commsched._model.columns import is_text, to_arrow
 from commsched._model.ids import IdIndex, listed_once
-from commsched._runtime.arrays import Floats, Ints
+from commsched._runtime.arrays import Ints
 
 
 class JobList(NamedTuple):
     sheet: Sheet
     roles: Roles
 
-    def read(self) -> tuple[Ids, Floats | None]:
-        """The ids and the durations."""
+    def read(self) -> tuple[Ids, Durations, dict[str, Any]]:
+        """The ids, the durations and the other needs."""
         sheet, roles = self
         assert roles.job is not None
         with sheet.faults():
             check_size(sheet.n_rows, 0)
-        ids, durations = (
-            read_ids(sheet, roles.job, distinct=True),
-            read_spans(sheet, roles.duration),
-        )
+        ids = read_ids(sheet, roles.job, distinct=True)
+        durations, needs = read_jobs(sheet, roles)
         check_totals(ids, durations)
-        return ids, durations
+        return ids, durations, needs
+
+
+def read_jobs(sheet: Sheet, roles: Roles) -> tuple[Durations, dict[str, Any]]:
+    """The durations and the other needs, from a table with one row for each job."""
+    kinds = of_kinds(roles.needs)
+    by_kind = {kind: column_spans(sheet, name, of_kind=True) for kind, name in kinds.items()}
+    needs = {
+        role: column_spans(sheet, name, of_kind=False)
+        if role == "memory"
+        else column_labels(sheet, name, stored=holds_needs(sheet.stamp))
+        for role, name in roles.needs.items()
+        if role in OF_JOBS
+    }
+    return by_kind or struct_kinds(sheet, roles.duration) or read_spans(
+        sheet, roles.duration
+    ), needs
 
 
 def job_index(jobs: Ids, parents: str | None = None) -> IdIndex:
@@ -55,10 +72,10 @@ def positions(index: IdIndex, ids: Ids) -> Ints:
 
 
 def with_jobs(draft: Draft, jobs: JobList | None) -> Draft:
-    """A graph of any format, with the jobs and durations of a table."""
+    """A graph of any format, with the jobs of a table. The table's columns win."""
     if jobs is None:
         return draft
-    listed, duration = jobs.read()
+    listed, duration, needs = jobs.read()
     own = Ids(jobs.sheet, listed.column, pa.chunked_array([draft.ids]), untyped=False)
     listed, own = of_one_type(listed, own)
     index = job_index(listed)
@@ -69,10 +86,24 @@ def with_jobs(draft: Draft, jobs: JobList | None) -> Draft:
             missing = shown(draft.ids[error.row].as_py())
             raise CommschedError(f"job {missing} of the graph is not listed") from None
     if duration is None and draft.duration is not None:
-        duration = np.ones(len(index.ids))
-        duration[new] = draft.duration
+        duration = _spread(draft.duration, new, len(index.ids), 1.0)
     elif draft.duration is not None and "duration" not in jobs.sheet.reading.columns:
         notice = "the durations come from the table of jobs, and the graph's own are left out"
         jobs.sheet.reading.notices.append(notice)
+    needs = _spread(dict(draft.needs), new, len(index.ids), 0.0) | needs
     source, target = new[draft.source], new[draft.target]
-    return draft._replace(ids=index.ids, source=source, target=target, duration=duration)
+    return Draft(index.ids, source, target, duration, draft.delay, draft.size, needs)
+
+
+def _spread(values: Any, rows: Ints, n_rows: int, default: float) -> Any:
+    """Numbers, labels or a dict of either, moved to `rows` of a longer table."""
+    if isinstance(values, dict):
+        return {name: _spread(column, rows, n_rows, default) for name, column in values.items()}
+    if values is None:
+        return None
+    if isinstance(values, pa.Array):
+        old = _spread(np.arange(len(rows)), rows, n_rows, -1).astype(np.int64)
+        return values.take(to_arrow(old, old < 0))
+    spread = np.full(n_rows, default)
+    spread[rows] = values
+    return spread

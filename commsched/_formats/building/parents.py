@@ -75,7 +75,7 @@ def read_parents(sheet: Sheet, roles: Roles) -> Parents:
 
 def _other_keys(sheet: Sheet, roles: Roles, ids: pa.Array) -> Iterator[Ids]:
     for name in sheet.names:
-        if name not in roles and sheet.names.count(name) == 1:
+        if name not in (*roles, *roles.needs.values()) and sheet.names.count(name) == 1:
             with suppress(CommschedError):
                 yield read_ids(sheet, name, distinct=True)
     if columns.is_text(ids.type):  # among numbered jobs, an unknown number is a job that is missing

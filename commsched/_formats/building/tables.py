@@ -5,7 +5,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from commsched._formats import cells
-from commsched._formats.building.job_lists import JobList, job_index, positions, with_jobs
+from commsched._formats.building.job_lists import (
+    JobList,
+    job_index,
+    positions,
+    read_jobs,
+    with_jobs,
+)
 from commsched._formats.building.parents import read_parents
 from commsched._formats.contents.draft import Draft
 from commsched._formats.contents.sheets import Sheet
@@ -32,7 +38,7 @@ def _edges_layout(sheet: Sheet, roles: Roles, jobs: JobList | None) -> Draft:
     check_size(0, sheet.n_rows)
     source, target = roles.source, roles.target
     assert source is not None and target is not None
-    listed, duration = (None, None) if jobs is None else jobs.read()
+    listed, duration, needs = (None, None, {}) if jobs is None else jobs.read()
     if sheet.untyped:
         ids, *ends = _untyped_ends(sheet, source, target, listed)
     elif listed is None:
@@ -47,7 +53,7 @@ def _edges_layout(sheet: Sheet, roles: Roles, jobs: JobList | None) -> Draft:
         ids, ends = index.ids, [_streamed_positions(sheet, end, index) for end in (source, target)]
     delay, size = read_spans(sheet, roles.delay), read_spans(sheet, roles.size, are_times=False)
     notice_direction(ids, sheet.reading)
-    return Draft(ids, ends[0], ends[1], duration, delay, size)
+    return Draft(ids, ends[0], ends[1], duration, delay, size, needs)
 
 
 def _streamed_positions(sheet: Sheet, column: str, index: IdIndex) -> Ints:
@@ -80,10 +86,10 @@ def _jobs_layout(sheet: Sheet, roles: Roles) -> Draft:
     job, parents = roles.job, roles.parents
     assert job is not None and parents is not None
     check_size(sheet.n_rows, sheet.least_items(parents))
-    found, durations = read_parents(sheet, roles), read_spans(sheet, roles.duration)
+    found, (durations, needs) = read_parents(sheet, roles), read_jobs(sheet, roles)
     if sheet.untyped and columns.is_text(found.ids.type):
         jobs = Ids(sheet, job, pa.chunked_array([found.ids]), untyped=True)
         check_totals(jobs, durations, last_has_parents=bool(found.counts[-1:].any()))
     delay = beside_parents(sheet, roles.delay, found.counts)
     size = beside_parents(sheet, roles.size, found.counts, are_times=False)
-    return Draft(found.ids, found.source, found.target(), durations, delay, size)
+    return Draft(found.ids, found.source, found.target(), durations, delay, size, needs)

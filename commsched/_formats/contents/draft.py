@@ -1,10 +1,13 @@
 """A graph whose values are known, though it is not built yet."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple, TypeAlias
 
 import pyarrow as pa
 
 from commsched._runtime.arrays import Floats, Ints
+
+Durations: TypeAlias = Floats | dict[str, Any] | None  # plain, or by kind
 
 
 class Draft(NamedTuple):
@@ -13,6 +16,7 @@ class Draft(NamedTuple):
     ids: pa.Array
     source: Ints
     target: Ints
-    duration: Floats | None = None
+    duration: Durations = None
     delay: Floats | None = None
     size: Floats | None = None
+    needs: Mapping[str, Any] = {}  # memory, host and together, by job

@@ -14,6 +14,7 @@ from commsched._formats.contents.sheets import Sheet
 from commsched._formats.reading import Reading
 from commsched._formats.roles import names
 from commsched._formats.roles.drawings import notice_arrows, notice_other_nodes
+from commsched._formats.roles.needs import find_needs, of_kinds
 from commsched._formats.roles.tools import notice_drawing
 from commsched._formats.sources.files import File
 from commsched._formats.syntax.dot import ESCAPES, Attributes, DotFile
@@ -54,9 +55,10 @@ def read(file: File, reading: Reading) -> RecordGraph | Sheet:
         reading.notices.append(
             f"the text after the graph, from line {dot.line(dot.log_position)}, is left out"
         )
-    ids = _ids(dot)
+    stamp = _stamp(dot)
+    ids, stored = _ids(dot, stamp), stamps.holds_needs(stamp)
     jobs = Records(
-        list(map(_set, dot.nodes)),
+        _stored_nodes(dot) if stored else list(map(_set, dot.nodes)),
         lambda row, problem: dot.fault(dot.node_positions[row], problem),
         (*_DRAWING, *_idle_label(dot)),
         _WEIGHT,
@@ -72,23 +74,27 @@ def read(file: File, reading: Reading) -> RecordGraph | Sheet:
     sizes = [node["size"] for node in jobs.attributes if "size" in node]
     work = "size" if sizes and all(is_number(size) and "," not in size for size in sizes) else None
     duration = next(iter(names.candidates("duration", jobs.names(), reading.columns)), work)
-    if not duration and "weight" in edges.names() and "delay" not in reading.columns:
+    needs = find_needs(
+        jobs.names(), reading.columns, stored=stored, required=False, noun="attribute"
+    )
+    durations = set(of_kinds(needs).values()) or ({duration} if duration else set())
+    if not durations and "weight" in edges.names() and "delay" not in reading.columns:
         edges = edges._replace(ignored=(*_DRAWING, "weight"))
         reading.notices.append(
             "the edges' weight is taken as Graphviz's hint for layout, and left out "
             "(to use it: --column delay=weight, or columns= in Python)"
         )
-    if "commsched_format_version" not in dot.attributes:
+    if not stamp:
         nodes = dict(zip(dot.numbers, dot.nodes, strict=True))
         notice_drawing(dot.title, dot.attributes.get("rankdir"), nodes, attributes, reading)
         notice_arrows(attributes, reading)
         # What has a duration is a job, however it is drawn.
-        if not all(duration in job for job in jobs.attributes):
+        if any(map(durations.isdisjoint, jobs.attributes)):
             notice_other_nodes(nodes, ends, dot.subgraphs, reading)
         # With durations, a slip shows as a job that has none.
-        if not duration and is_text(ids.type):
+        if not durations and is_text(ids.type):
             notice_look_alikes(ids, reading.notices)
-    return RecordGraph(ids, *edge_ends(ends), jobs, edges, work)
+    return RecordGraph(ids, *edge_ends(ends), jobs, edges, work, stored)
 
 
 def _without_log(text: bytes, reading: Reading) -> bytes:
@@ -101,15 +107,34 @@ def _without_log(text: bytes, reading: Reading) -> bytes:
     return b"\n" * above + (re.sub(rb"(?m)^\[INFO\]", b"", graph) if start[1] else graph)
 
 
-def _ids(dot: DotFile) -> pa.Array:
+def _stamp(dot: DotFile) -> stamps.Stamp:
+    if (version := dot.attributes.get(stamps.VERSION_ATTRIBUTE)) is None:
+        return {}
+    stamp = {"format_version": int(version) if re.fullmatch("[0-9]{1,9}", version) else version}
+    stamps.check_version(stamp)
+    return stamp
+
+
+def _unescaped(text: str) -> str:
+    return re.sub(r"\\.", lambda pair: _UNESCAPES.get(pair[0], pair[0]), text)
+
+
+def _stored_nodes(dot: DotFile) -> list[dict[str, str | int]]:
+    """With labels as they were: the graph says which of them are integers."""
+    integers = dot.attributes.get("commsched_integers", "").split()
+
+    def value(key: str, text: str) -> str | int:
+        is_integer = key in integers and re.fullmatch("-?[0-9]{1,19}", text)
+        return int(text) if is_integer else _unescaped(text)
+
+    nodes = map(_set, dot.nodes)
+    return [{_unescaped(key): value(key, text) for key, text in node.items()} for node in nodes]
+
+
+def _ids(dot: DotFile, stamp: stamps.Stamp) -> pa.Array:
     nodes = list(dot.numbers)
-    if (version := dot.attributes.get("commsched_format_version")) is not None:
-        stamps.check_version(
-            {"format_version": int(version) if re.fullmatch("[0-9]{1,9}", version) else version}
-        )
-        nodes = [
-            re.sub(r"\\.", lambda pair: _UNESCAPES.get(pair[0], pair[0]), name) for name in nodes
-        ]
+    if stamp:
+        nodes = list(map(_unescaped, nodes))
         if len(set(nodes)) < len(nodes):
             raise dot.fault(0, "two names differ only in their escapes")
     return text_array(nodes) if dot.attributes.get("commsched_ids") == "text" else typed_ids(nodes)

@@ -8,7 +8,7 @@ from commsched._errors import CommschedError
 from commsched._formats.contents.draft import Draft
 from commsched._formats.reading import Reading
 from commsched._formats.roles import names
-from commsched._formats.roles.unused import notice_numbers
+from commsched._formats.roles.needs import notice_unused
 from commsched._formats.sources.files import File
 from commsched._formats.syntax.lines import Words
 from commsched._model.columns import to_arrow
@@ -51,23 +51,28 @@ def recognises(file: File) -> bool:
     return len(re.findall(rb"(?m)^[ \t]*\d", text)) == 1 + hyperedges + nodes + pins
 
 
-def _weights(role: str, text: bytes, words: Words, rows: Ints, reading: Reading) -> Floats | None:
-    """For a section's lines, the column that plays `role`, in the order of their numbers."""
+def _weights(
+    role: str, text: bytes, words: Words, rows: Ints, reading: Reading
+) -> dict[str, Floats]:
+    """For a section's lines, the columns of `role` and of memory, in the order of their numbers."""
     numbers = words.numbered(rows, "node" if role == "duration" else "hyperedge")
     if len(rows) == 0:
-        return None
+        return {}
     legend = _LEGENDS[role].search(text)
     positions = [str(at + 1) for at in range(words.counts[rows].max())]
-    by_position = legend is None or reading.columns.get(role) in positions
-    labels = positions if legend is None or by_position else legend[1].decode().split()
-    column = names.find(role, labels, reading.columns)
-    if role not in reading.columns:
-        notice_numbers({role: column}, [name for name in labels[1:] if name != column], reading)
-    if column is None:
-        return None
-    weights = np.empty(len(rows))
-    weights[numbers] = words.spans(rows, labels.index(column), f"the {role}")
-    return weights
+    labels = positions if legend is None else legend[1].decode().split()
+    chosen, found = reading.columns, {}
+    for each in (role, "memory"):
+        among = positions if chosen.get(each) in positions else labels
+        is_here = each == role or (each in chosen and names.candidates(each, among, chosen))
+        if is_here and (column := names.find(each, among, chosen)) is not None:
+            found[each] = among.index(column)
+    if role not in chosen:
+        free = [name for at, name in enumerate(labels) if at and at not in found.values()]
+        own = labels[found[role]] if role in found else None
+        notice_unused({role: own}, {}, free, free, reading)
+    order = np.argsort(numbers)
+    return {each: words.spans(rows, at, f"the {each}")[order] for each, at in found.items()}
 
 
 def read(file: File, reading: Reading) -> Draft:
@@ -80,16 +85,21 @@ def read(file: File, reading: Reading) -> Draft:
     words.check_size(n_jobs, n_pins - n_hyperedges)
     words.expect(1 + n_hyperedges + n_jobs + n_pins)
     sections = np.split(np.arange(1, len(words)), [n_hyperedges, n_hyperedges + n_jobs])
-    size = _weights("size", text, words, sections[0], reading)
-    duration = _weights("duration", text, words, sections[1], reading)
+    of_results = _weights("size", text, words, sections[0], reading)
+    of_jobs = _weights("duration", text, words, sections[1], reading)
     pins = sections[2]
     hyperedge, node = words.integers(pins, 0, "the hyperedge"), words.integers(pins, 1, "the node")
     words.refuse(pins, hyperedge >= n_hyperedges, f"is outside hyperedges 0 to {n_hyperedges - 1}")
     words.refuse(pins, node >= n_jobs, f"is outside nodes 0 to {n_jobs - 1}")
-    first_pin = np.empty(n_hyperedges, np.int64)
+    first_pin = np.full(n_hyperedges, -1)
     first_pin[hyperedge[::-1]] = np.arange(n_pins)[::-1]
     later = first_pin[hyperedge] != np.arange(n_pins)
     hyperedge, node = hyperedge[later], node.astype(np.int32)
     source, target = node[first_pin[hyperedge]], node[later]
-    sizes = None if size is None else size[hyperedge]
-    return Draft(to_arrow(np.arange(n_jobs)), source, target, duration, size=sizes)
+    sizes = of_results["size"][hyperedge] if "size" in of_results else None
+    needs = {"memory": of_jobs["memory"]} if "memory" in of_jobs else {}
+    if "memory" in of_results:  # a job holds that of each hyperedge which it starts
+        used = first_pin >= 0
+        needs["memory"] = np.bincount(node[first_pin[used]], of_results["memory"][used], n_jobs)
+    ids = to_arrow(np.arange(n_jobs))
+    return Draft(ids, source, target, of_jobs.get("duration"), size=sizes, needs=needs)

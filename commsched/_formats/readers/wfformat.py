@@ -7,6 +7,7 @@ from typing import Any
 from commsched._errors import CommschedError
 from commsched._formats.contents.records import RecordGraph, Records, edge_ends
 from commsched._formats.reading import Reading
+from commsched._formats.roles.needs import named
 from commsched._formats.sources.files import File
 from commsched._formats.syntax.documents import (
     Items,
@@ -57,8 +58,9 @@ def _flat(workflow: dict[str, Any], reading: Reading) -> RecordGraph:
     edges = _edges(tasks, path, aliases | position)
     usual = "runtimeInSeconds" if any("runtimeInSeconds" in task for task in tasks) else "runtime"
     key = reading.columns.get("duration", usual)
-    runs = [{key: task[key]} if key in task else {} for task in tasks]
-    if key == usual and not any(runs):
+    keys = (key, *named(reading.columns).values())
+    runs = [{name: task[name] for name in keys if name in task} for task in tasks]
+    if key == usual and not any(key in run for run in runs):
         reading.notices.append("no runtime is recorded, so every job takes 1")
     sizes = _sizes(lambda: _own_files(tasks, path, reading), edges, reading)
     _notice_machines(workflow, reading)
@@ -110,7 +112,8 @@ def _runs(execution: dict[str, Any], position: dict[Any, int], reading: Reading)
     path = "workflow.execution.tasks"
     runs = objects(execution, path, [])
     key = reading.columns.get("duration", "runtimeInSeconds")
-    if key is None or not runs:
+    others = named(reading.columns).values()
+    if (key is None and not others) or not runs:
         if key is not None:
             reading.notices.append("no execution is recorded, so every job takes 1")
         return records_at([{} for _ in position], path)
@@ -119,7 +122,10 @@ def _runs(execution: dict[str, Any], position: dict[Any, int], reading: Reading)
         if job not in row:
             raise CommschedError(f"{path} lacks job {shown(name)}")
     fault = records_at(runs, path).fault
-    attributes = [{key: runs[row[job]].get(key)} for job in range(len(position))]
+    attributes = [
+        {name: run.get(name) for name in (key, *others) if name == key or name in run}
+        for run in (runs[row[job]] for job in range(len(position)))
+    ]
     return Records(attributes, lambda job, problem: fault(row[job], problem))
 
 

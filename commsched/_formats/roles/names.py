@@ -91,7 +91,7 @@ def is_usual(name: str) -> bool:
 
 
 def may_play(role: str, name: str) -> bool:
-    return any(plain(name) in group for group in _GROUPS[role])
+    return any(plain(name) in group for group in _GROUPS.get(role, ()))
 
 
 def is_weak(name: str) -> bool:

@@ -7,6 +7,7 @@ from commsched._formats.contents.sheets import SAMPLE
 from commsched._formats.reading import Reading
 from commsched._formats.roles import names
 from commsched._formats.roles.links import may_tell_links, notice_links
+from commsched._formats.roles.needs import find_needs, notice_unused, of_kinds
 from commsched._formats.roles.tables import Roles
 from commsched._formats.roles.unused import (
     are_numbers,
@@ -16,26 +17,37 @@ from commsched._formats.roles.unused import (
 )
 
 
-def record_roles(graph: RecordGraph, reading: Reading) -> Roles:
+def record_roles(graph: RecordGraph, reading: Reading, jobs_listed: bool) -> Roles:
+    """`jobs_listed` says that a table lists the jobs, and may have the columns that are named."""
     jobs, edges = _Attributes(graph.jobs, reading), _Attributes(graph.edges, reading)
-    duration, delay = jobs.find("duration"), edges.find("delay")
-    if duration is None and "duration" not in reading.columns:
+    needs = find_needs(
+        jobs.names,
+        reading.columns,
+        stored=graph.stores_needs,
+        required=not jobs_listed,
+        noun="attribute",
+    )
+    duration = None if of_kinds(needs) else jobs.find("duration", required=not jobs_listed)
+    if duration is None and "duration" not in reading.columns and not of_kinds(needs):
         duration = graph.fallback_duration
+    delay = edges.find("delay")
     result_size = jobs.result_size(duration)
     size = edges.find("size", required=result_size is None)
     if size is not None and all(size in edge for edge in graph.edges.attributes):
         result_size = None
     of_jobs = {"duration": duration, "size": result_size}
-    notice_numbers(of_jobs, jobs.unused(duration, result_size), reading, graph.jobs.own)
+    used = (duration, result_size, *needs.values())
+    free = [key for key in jobs.names if key not in (*used, *graph.jobs.ignored)]
+    notice_unused(of_jobs, needs, free, jobs.unused(*used), reading, graph.jobs.own)
     of_edges = {"delay": delay, "size": size}
     notice_numbers(of_edges, edges.unused(delay, size), reading, graph.edges.own)
-    if duration is None:
+    if duration is None and not of_kinds(needs):
         notice_labels("duration", jobs.worded_labels(), reading)
     if delay is None and size is None:
         notice_labels("delay", edges.worded_labels(), reading)
     for key in edges.of_links():
         notice_links(key, (edge.get(key) for edge in graph.edges.attributes), reading)
-    return Roles(duration=duration, delay=delay, size=size, result_size=result_size)
+    return Roles(duration=duration, delay=delay, size=size, result_size=result_size, needs=needs)
 
 
 class _Attributes:
@@ -48,7 +60,7 @@ class _Attributes:
             for key, value in record.items():
                 if len(sample := self._samples.setdefault(key, [])) < SAMPLE:
                     sample.append(value)
-        self._names = [key for key in self._samples if isinstance(key, str)]
+        self.names = [key for key in self._samples if isinstance(key, str)]
 
     def _holds_numbers(self, key: Any) -> bool:
         return are_numbers(str(key), self._samples[key])
@@ -62,11 +74,11 @@ class _Attributes:
         return [] if is_idle or self._holds_numbers("label") else self._samples["label"]
 
     def of_links(self) -> list[str]:
-        return [key for key in self._names if may_tell_links(key, self._samples[key])]
+        return [key for key in self.names if may_tell_links(key, self._samples[key])]
 
     def find(self, role: str, required: bool = True) -> str | None:
         """If `required`, an attribute that the caller chose must be here."""
-        keys = self._names
+        keys = self.names
         if role not in self._chosen:
             keys = [key for key in keys if key not in self._ignored]
             keys = [key for key in keys if not names.needs_numbers(key) or self._is_readable(key)]
@@ -76,7 +88,7 @@ class _Attributes:
 
     def result_size(self, duration: str | None) -> str | None:
         """OneStopParallel gives each job a `comm_weight`, where others size the edges."""
-        keys = [key for key in self._names if key != duration]
+        keys = [key for key in self.names if key != duration]
         if "size" not in self._chosen:
             keys = [key for key in keys if names.plain(key) == "commweight"]
         return next(iter(names.candidates("size", keys, self._chosen)), None)

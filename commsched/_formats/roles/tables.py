@@ -1,6 +1,6 @@
 """The roles of a table's columns."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import pyarrow.compute as pc
@@ -10,8 +10,10 @@ from commsched._formats import cells
 from commsched._formats.contents.sheets import Sheet
 from commsched._formats.roles import names
 from commsched._formats.roles.links import may_tell_links, notice_links
+from commsched._formats.roles.needs import find_needs, notice_unused, of_kinds
 from commsched._formats.roles.outlines import notice_summary_rows
 from commsched._formats.roles.unused import are_numbers, could_be_read, notice_numbers
+from commsched._formats.stamps import holds_needs
 from commsched._formats.values.text import read_text
 from commsched._model.checks import shown
 from commsched._model.columns import holds_text, is_text, to_numpy
@@ -28,6 +30,7 @@ class Roles(NamedTuple):
     delay: str | None = None
     size: str | None = None
     result_size: str | None = None  # of a job, for each edge that leaves it
+    needs: Mapping[str, str] = {}  # by role: see needs.py
 
 
 def graph_roles(sheet: Sheet, jobs_listed: bool) -> Roles:
@@ -45,7 +48,10 @@ def graph_roles(sheet: Sheet, jobs_listed: bool) -> Roles:
 def job_list_roles(sheet: Sheet) -> Roles:
     """Of a table that only lists jobs."""
     with sheet.faults():
-        job, duration = _find(sheet, "job", "duration")
+        needs = _find_needs(sheet, required=False)
+        job, duration = _find(sheet, "job") + (
+            [None] if of_kinds(needs) else _find(sheet, "duration")
+        )
         if job is None:
             raise CommschedError(
                 f"a table of jobs needs a column job; found {names.listing(sheet.names)}: "
@@ -55,8 +61,13 @@ def job_list_roles(sheet: Sheet) -> Roles:
         unread = names.candidates("parents", sheet.names, {})
         _notice_left_out(sheet, unread, "a table of jobs beside a graph adds no edges")
         outline = notice_summary_rows(sheet, job)
-        _notice_numbers(sheet, {"duration": duration}, [job, *unread, outline])
-    return Roles(job=job, duration=duration)
+        _notice_of_jobs(sheet, duration, needs, [job, *unread, outline])
+    return Roles(job=job, duration=duration, needs=needs)
+
+
+def _find_needs(sheet: Sheet, required: bool) -> dict[str, str]:
+    stored = holds_needs(sheet.stamp)
+    return find_needs(sheet.names, sheet.reading.columns, stored=stored, required=required)
 
 
 def _find(sheet: Sheet, *roles: str) -> list[Any]:
@@ -97,7 +108,8 @@ def _edges_layout(sheet: Sheet, jobs_listed: bool) -> Roles:
         reason = f"durations come from --jobs, or jobs= in Python, and {names.ON_ARROWS}"
         _notice_left_out(sheet, unread, reason)
     _notice_links(sheet, used)
-    _notice_numbers(sheet, {"delay": delay, "size": size}, [source, target, *unread])
+    _, numeric = _unused(sheet, [*used, *unread])
+    notice_numbers({"delay": delay, "size": size}, numeric, sheet.reading)
     return Roles(source=source, target=target, delay=delay, size=size)
 
 
@@ -108,29 +120,36 @@ def _jobs_layout(sheet: Sheet, jobs_listed: bool) -> Roles:
     job, parents, delays, sizes = used = _find(sheet, "job", "parents", *beside_roles)
     _refuse_spread_parents(sheet, parents)
     wanted = not jobs_listed or names.candidates("duration", sheet.names, chosen)
-    (duration,) = _find(sheet, "duration") if wanted else [None]
-    others = [name for name in sheet.names if name not in (*used, duration)]
+    needs = _find_needs(sheet, required=not jobs_listed)
+    (duration,) = _find(sheet, "duration") if wanted and not of_kinds(needs) else [None]
+    others = [name for name in sheet.names if name not in (*used, duration, *needs.values())]
     unread = names.of_edges(others)
     if "parents" not in chosen:
         unread += [name for name in others if names.may_play("parents", name)]
     _notice_left_out(sheet, unread, f"a job's edges come from {shown(parents)}")
     outline = notice_summary_rows(sheet, job)
-    _notice_links(sheet, used)
-    _notice_numbers(sheet, {"duration": duration}, [*used, *unread, outline])
-    return Roles(job=job, parents=parents, duration=duration, delay=delays, size=sizes)
+    _notice_links(sheet, [*used, *needs.values()])
+    _notice_of_jobs(sheet, duration, needs, [*used, *unread, outline])
+    return Roles(job=job, parents=parents, duration=duration, delay=delays, size=sizes, needs=needs)
 
 
-def _notice_numbers(sheet: Sheet, found: dict[str, str | None], known: list[str | None]) -> None:
-    """`known` columns play another role, or have had a notice."""
-    unused = [
-        name
+def _notice_of_jobs(
+    sheet: Sheet, duration: str | None, needs: Mapping[str, str], known: list[str | None]
+) -> None:
+    free, numeric = _unused(sheet, [*known, duration, *needs.values()])
+    notice_unused({"duration": duration}, needs, free, numeric, sheet.reading)
+
+
+def _unused(sheet: Sheet, known: list[str | None]) -> tuple[list[str], list[str]]:
+    """All such columns, and those of numbers. `known` ones play a role, or have had a notice."""
+    free = {
+        at: name
         for at, name in enumerate(sheet.names)
-        if name not in (*known, *found.values())
+        if name not in known
         and not name.startswith("__index_level_")  # these number the rows of a frame
         and (at > 0 or name not in ("", "Unnamed: 0"))
-        and _holds_numbers(sheet, at)
-    ]
-    notice_numbers(found, unused, sheet.reading)
+    }
+    return list(free.values()), [name for at, name in free.items() if _holds_numbers(sheet, at)]
 
 
 def _notice_links(sheet: Sheet, used: list[str | None]) -> None:

@@ -20,7 +20,9 @@ _QUANTITY = re.compile(
     r"([dhw]|(day|hour|hr|min|minute|week|wk|mo|mon|month|year|yr|jour|heure|semaine|d[ií]a|hora"
     r"|semana|cycle|point|pt|byte|[kmgt]?flop)s?|tage?|std|stunden?|wochen?|eur|usd|gbp|chf)[.?]?"
 )
-_NO_VALUE = re.compile(r"(?i)[-\u2013\u2014?.]*|#?n/?a|nan|null|none|tb[acd]|unknown")
+_NO_VALUE = re.compile(
+    r"(?i)[-\u2013\u2014?.]*|#?n/?a|nan|null|none|tb[acd]|unknown|inf(inity)?|\u221e"
+)
 # A number that ends a label and stands apart: 'load (5)' or 'load 5s', but not 'Task 5'.
 _UNIT = r"(?:[mu]?s|secs?|mins?|h|hrs?|hours?|d|days?|w|wks?|weeks?|[kKMGT]?i?B)"
 _IN_LABEL = re.compile(
@@ -43,9 +45,13 @@ def are_numbers(name: str, sample: Sequence[Any]) -> bool:
     Values that stand for an empty cell, such as a dash, do not count.
     """
     sample = [value for value in sample if not is_placeholder(value)]
-    if _DATES.fullmatch(names.plain(name)):
+    if tells_dates(name):
         return any(re.search(r"\d", str(value)) for value in sample)
     return 2 * sum(_is_number(value) or _is_quantity(value) for value in sample) >= len(sample) > 0
+
+
+def tells_dates(name: str) -> bool:
+    return _DATES.fullmatch(names.plain(name)) is not None
 
 
 def is_placeholder(value: Any) -> bool:

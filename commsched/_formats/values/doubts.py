@@ -8,23 +8,25 @@ import pyarrow.compute as pc
 
 from commsched._errors import RowError
 from commsched._formats import cells
+from commsched._formats.contents.draft import Durations
 from commsched._formats.values.ids import Ids
 from commsched._model.checks import shown
 from commsched._model.columns import is_text, to_flags, to_numpy
-from commsched._runtime.arrays import Floats
 
 _COLOUR = r"(\x1b|\\033|\\x1b|\\u001b|\\e|\^\[)\[[0-9;]*[mK]|\x1b\(B"  # also as logs spell them
 _DUMMY = "^__super_(source|sink)__$"
 _MAX_IDS_SEARCHED = 2**21
 
 
-def check_totals(ids: Ids, durations: Floats | None, *, last_has_parents: bool = False) -> None:
+def check_totals(ids: Ids, durations: Durations, *, last_has_parents: bool = False) -> None:
     """A spreadsheet's last row may add up the others, and even their parents' numbers."""
     if not ids.untyped or len(ids.values) <= 2:
         return
     last = ids.values[-1].as_py()
     if last.casefold().rstrip(":") not in ("total", "totals", "sum", "grand total"):
         return
+    if isinstance(durations, dict):
+        durations = np.nan_to_num(next(iter(durations.values())), posinf=0)
     adds_up = durations is not None and np.isclose(durations[-1], durations[:-1].sum(), rtol=1e-3)
     if adds_up and not last_has_parents:
         with ids.faults():

@@ -2,6 +2,7 @@
 
 import gzip
 import os
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from itertools import chain, pairwise
@@ -11,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from commsched._errors import CommschedWarning
 from commsched._formats import stamps
 from commsched._formats.registry import output_format
 from commsched._model import columns
@@ -32,8 +34,22 @@ def write_graph(dag: DagData, path: str | os.PathLike[str], names: pa.Array | No
             table = dag.rows(slice(first, last))
             yield table if names is None else table.append_column("name", names[first:last])
 
-    version = 2 if len(dag.graph.size) else 1
-    write_slices(path, slices, stamps.new_stamp("graph", version), dag.ids)
+    format, stamp = output_format(path, "graph"), stamps.graph_stamp(dag)
+    if stamps.holds_needs(stamp) and format not in ("parquet", "arrow"):
+        from commsched._formats.writers.text import check_labels
+
+        check_labels(dag.needs)
+    write_slices(path, slices, stamp, dag.ids)
+    if stamps.holds_needs(stamp) and format in ("csv", "tsv"):
+        _tell_how_to_read(dag, os.fsdecode(path))
+
+
+def _tell_how_to_read(dag: DagData, path: str) -> None:
+    from commsched._formats.roles.needs import flags, is_need
+
+    needs = {name: name for name in dag.rows(slice(0)).column_names if is_need(name)}
+    advice = f"{path} cannot record the roles of its columns: read it with {flags(needs)}"
+    warnings.warn(advice, CommschedWarning, stacklevel=4)
 
 
 def write_slices(
@@ -71,7 +87,7 @@ def _write_text(file: Any, format: str, slices: Slices, stamp: stamps.Stamp, ids
     if format == "json":
         blocks = text.json_blocks(slices(), stamp)
     elif format == "dot":
-        blocks = text.dot_blocks(slices(), slices(), stamp, columns.is_text(ids.type))
+        blocks = text.dot_blocks(slices(), slices(), stamp)
     else:
         text.check_csv_ids(ids)
         if stamp["kind"] == "graph":

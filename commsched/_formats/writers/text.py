@@ -12,8 +12,11 @@ from commsched._formats import cells, stamps
 from commsched._formats.syntax.dot import ESCAPES
 from commsched._formats.syntax.lines import content
 from commsched._formats.values.ids import NO_JOB, guarded, look_whole
+from commsched._formats.values.needs import NO_VALUE
 from commsched._model.checks import shown
 from commsched._model.columns import is_text, text_array, to_arrow, to_numpy
+from commsched._model.dag import STRUCTURE
+from commsched._model.needs import Needs
 
 Blocks = Iterator[bytes | pa.Buffer]
 
@@ -67,6 +70,20 @@ def check_csv_graph_ids(ids: pa.Array) -> None:
         raise CommschedError(f"job {job} would be read back from CSV as a number: write Parquet")
 
 
+def check_labels(needs: Needs) -> None:
+    """In text, an empty cell or 'none' says that a job has no pin or no group."""
+    given = {"kind": text_array(needs.kinds), "host": needs.host, "group": needs.together}
+    for noun, labels in given.items():
+        if labels is not None and is_text(labels.type):
+            labels = labels.drop_null()
+            odd = (r"^\s|\n|\t" if noun == "kind" else NO_VALUE, *_LOST_IN_CSV)
+            if (lost := cells.matches(labels, "|".join(f"(?:{one})" for one in odd))).any():
+                label = shown(labels[int(lost.argmax())].as_py())
+                raise CommschedError(
+                    f"{noun} {label} would not be read back from text: write Parquet"
+                )
+
+
 def _csv_cells(texts: pa.Array) -> pa.Array:
     texts = guarded(texts)
     # Any separator is quoted, as a spreadsheet may split at another than the file's own.
@@ -81,7 +98,8 @@ def csv_blocks(tables: Iterable[pa.Table], separator: str, ids: pa.Array) -> Blo
     plain_lists = not is_text(ids.type) or not cells.matches(ids, r"[;|,\s\pZ\[]|^-$").any()
     for number, table in enumerate(tables):
         if number == 0:
-            yield (separator.join(table.column_names) + "\n").encode()
+            header = _csv_cells(text_array(table.column_names)).to_pylist()
+            yield (separator.join(header) + "\n").encode()
         parts: list[str | pa.Array] = []
         for name, column in _arrays(table).items():
             if name == "parents" and not plain_lists:
@@ -90,6 +108,8 @@ def csv_blocks(tables: Iterable[pa.Table], separator: str, ids: pa.Array) -> Blo
                 column = cells.replaced(lists, r"^\[\]$", "")
             elif pa.types.is_list(column.type):
                 column = _joined(column, column.flatten(), " ")
+            elif column.null_count:
+                column = pc.coalesce(cells.one_array(column), _literal(""))
             parts += [_csv_cells(column) if is_text(column.type) else column, separator]
         yield content(_concatenated(*parts[:-1], "\n"))
 
@@ -113,17 +133,36 @@ def _dot_numbers(numbers: pa.Array) -> pa.Array:
     return cells.replaced(cells.one_array(numbers), "^(.*e.*)$", r'"\1"')
 
 
-def dot_blocks(
-    nodes: Iterable[pa.Table], edges: Iterable[pa.Table], stamp: stamps.Stamp, text_ids: bool
-) -> Blocks:
+def _dot_head(rows: dict[str, pa.Array], stamp: stamps.Stamp) -> str:
+    kind = "text" if is_text(rows["job"].type) else "integer"
+    about = f"{stamps.VERSION_ATTRIBUTE}={stamp['format_version']}, commsched_ids={kind}"
+    labels = (name for name in ("host", "together") if name in rows)
+    if integers := " ".join(name for name in labels if not is_text(rows[name].type)):
+        about += f', commsched_integers="{integers}"'
+    return f"digraph {{\n  graph [{about}];\n"
+
+
+def _dot_attributes(rows: dict[str, pa.Array], escapes: dict[str, str]) -> pa.Array:
+    """Of each job. A null is left out."""
+    attributes = []
+    for name, column in rows.items():
+        if name not in STRUCTURE:
+            key = (
+                name if name.isidentifier() else _in_quotes(text_array([name]), escapes)[0].as_py()
+            )
+            values = _in_quotes(column, escapes) if is_text(column.type) else _dot_numbers(column)
+            attributes.append(_concatenated(f"{key}=", values))
+    return pc.binary_join_element_wise(*attributes, _literal(", "), null_handling="skip")
+
+
+def dot_blocks(nodes: Iterable[pa.Table], edges: Iterable[pa.Table], stamp: stamps.Stamp) -> Blocks:
     """All nodes come first, so that they are read back in their order."""
     escapes = {**ESCAPES, '"': '\\"'}
-    kind = "text" if text_ids else "integer"
-    about = f"commsched_format_version={stamp['format_version']}, commsched_ids={kind}"
-    yield f"digraph {{\n  graph [{about}];\n".encode()
-    for rows in map(_arrays, nodes):
-        job, duration = _in_quotes(rows["job"], escapes), _dot_numbers(rows["duration"])
-        yield content(_concatenated("  ", job, " [duration=", duration, "];\n"))
+    for number, rows in enumerate(map(_arrays, nodes)):
+        if number == 0:
+            yield _dot_head(rows, stamp).encode()
+        job, attributes = _in_quotes(rows["job"], escapes), _dot_attributes(rows, escapes)
+        yield content(_concatenated("  ", job, " [", attributes, "];\n"))
     for rows in map(_arrays, edges):
         counts = to_numpy(rows["parents"].value_lengths())
         targets = rows["job"].take(to_arrow(np.repeat(np.arange(len(counts)), counts)))

@@ -1,0 +1,121 @@
+"""Durations by kind, memory, pins and groups: columns and attributes in which values may lack."""
+
+import math
+import re
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from commsched._errors import RowError
+from commsched._formats import cells
+from commsched._formats.contents.records import Records
+from commsched._formats.contents.sheets import Sheet
+from commsched._formats.reading import Reading, items_of
+from commsched._formats.values.attributes import attribute_spans, attribute_times
+from commsched._formats.values.ids import unguarded
+from commsched._formats.values.numbers import parsed, parsed_times, spans, typed_spans
+from commsched._formats.values.text import read_text
+from commsched._model import columns
+from commsched._model.needs import as_labels
+from commsched._runtime.arrays import Flags, Floats
+
+_NOTHING = "[-\u2010-\u2015\u2212]*|#?n/?a|n\\.a\\.?|nan|null|none"
+NO_VALUE = f"(?i)^({_NOTHING})$"
+CANNOT_RUN = f"(?i)^({_NOTHING}|\\+?(inf|infinity|infinite|\u221e)|[x\u00d7]|no)$"
+
+
+def column_spans(sheet: Sheet, column: str, *, of_kind: bool, field: int | None = None) -> Floats:
+    """Durations `of_kind`, which are infinite where they lack, or memory, which is then 0."""
+
+    def filled(values: cells.Texts, lacks: Flags, read: Any) -> Floats:
+        found = np.full(len(values), np.inf if of_kind else 0.0)
+        if not lacks.all():
+            with items_of(np.flatnonzero(~lacks)):
+                found[~lacks] = read(column, cells.select(values, ~lacks))
+        return found
+
+    def typed(_: str, piece: pa.Array) -> Floats:
+        piece = piece if field is None else piece.flatten()[field]
+        lacks = columns.to_flags(piece.is_null(nan_is_null=True))
+        if of_kind and pa.types.is_floating(piece.type):
+            lacks = lacks | (columns.to_numpy(piece) == np.inf)
+        return filled(piece, lacks, partial(typed_spans, sheet, of_kind))
+
+    if not columns.is_text(sheet.type(column)):
+        return columns.joined(list(sheet.each(column, typed)), np.float64)
+    with sheet.faults():
+        texts, parse = read_text(sheet, column), parsed_times if of_kind else parsed
+        lacks = cells.matches(texts, CANNOT_RUN if of_kind else NO_VALUE)
+        return filled(texts, lacks, lambda name, given: spans(name, parse(sheet, name, given)))
+
+
+def struct_kinds(sheet: Sheet, column: str | None) -> dict[str, Floats]:
+    """From a column of durations such as `{"cpu": 4, "gpu": 1}`."""
+    if column is None or not pa.types.is_struct(kinds := sheet.type(column)):
+        return {}
+    return {
+        kind.name: column_spans(sheet, column, of_kind=True, field=at)
+        for at, kind in enumerate(kinds)
+    }
+
+
+def column_labels(sheet: Sheet, column: str, *, stored: bool) -> pa.Array | None:
+    with sheet.faults():
+        if stored or not columns.is_text(sheet.type(column)):
+            pieces = [
+                part for whole in sheet.each(column, columns.with_nulls) for part in whole.chunks
+            ]
+            return as_labels(column, pa.chunked_array(pieces), sheet.n_rows) if pieces else None
+        labels = _typed_labels(cells.one_array(read_text(sheet, column)))
+        return unguarded(labels) if sheet.untyped else labels
+
+
+def _typed_labels(texts: pa.Array) -> pa.Array:
+    """They stay text, since '1' may be a host's name. Beside empty cells, pandas writes '1.0'."""
+    lacks = cells.matches(texts, NO_VALUE)
+    if (lacks | cells.matches(texts, r"^\d+(\.0)?$")).all():
+        texts = cells.replaced(texts, r"\.0$", "")
+    return texts.take(columns.to_arrow(np.arange(len(texts)), lacks))
+
+
+def _given(jobs: Records, key: str, of_kind: bool) -> Records:
+    """Without the values that stand for none."""
+
+    def lacks(value: Any) -> bool:
+        if isinstance(value, str | float | np.floating):
+            return bool(re.match(CANNOT_RUN if of_kind else NO_VALUE, str(value).strip()))
+        return value is None
+
+    return jobs._replace(attributes=[{} if lacks(job.get(key)) else job for job in jobs.attributes])
+
+
+def attribute_kind(jobs: Records, key: str, reading: Reading) -> Floats | None:
+    return attribute_times(_given(jobs, key, of_kind=True), key, reading, default=math.inf)
+
+
+def attribute_memory(jobs: Records, key: str) -> Floats | None:
+    return attribute_spans(_given(jobs, key, of_kind=False), key)
+
+
+def attribute_labels(jobs: Records, key: str, *, stored: bool) -> pa.Array | None:
+    values = [job.get(key) for job in jobs.attributes]
+    if not stored and any(isinstance(value, str | tuple) for value in values):
+        return _typed_labels(columns.text_array([str(value).strip() for value in values]))
+    try:
+        return as_labels(key, values, len(values))
+    except RowError as error:
+        raise jobs.fault(error.row, f"{key} {error.problem}") from None
+
+
+def mapped_kinds(jobs: Records, key: str | None, reading: Reading) -> dict[str, Any]:
+    """From durations such as `{"cpu": 4, "gpu": 1}`. A plain one holds for all kinds."""
+    values = [] if key is None else [job.get(key, 1) for job in jobs.attributes]
+    by_kind = {}
+    for kind in dict.fromkeys(kind for one in values if isinstance(one, Mapping) for kind in one):
+        name = f"{key}[{kind!r}]"
+        own = [{name: one.get(kind) if isinstance(one, Mapping) else one} for one in values]
+        by_kind[kind] = attribute_kind(jobs._replace(attributes=own), name, reading)
+    return by_kind
