@@ -3,7 +3,7 @@
 import argparse
 
 import commsched as cs
-from commsched._cli.inputs import add_graph_arguments, check_output, read_graph
+from commsched._cli.inputs import add_graph_arguments, check_output, notices_as_lines, read_graph
 from commsched._cli.terminal import note, progress_line, report
 from commsched._views.text import figure
 
@@ -38,7 +38,8 @@ def execute(arguments: argparse.Namespace) -> None:
 
             write_in_order(dag._data, output)
         else:
-            dag.write(output)
+            with notices_as_lines():
+                dag.write(output)
     if dag._data.network:
         note("the graph's own network is not stored: --cluster reads it from the original file")
     facts = {"jobs": dag.n_jobs, "edges": dag.n_edges, "total_work": dag.total_work}

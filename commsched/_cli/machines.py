@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import shlex
 from typing import Any
 
 import commsched as cs
@@ -86,6 +87,10 @@ def machines_to_use(
         note("the cluster's bandwidth has no effect, as --bandwidth has turned sizes into delays")
     elif arguments.host_bandwidth is not None and not dag._data.graph.size.any():
         note("--host-bandwidth has no effect, as the graph's edges have no sizes")
+    kinds = dict.fromkeys(kind for each in chosen for kind in getattr(each, "kind", None) or ())
+    if len(kinds) > 1 and not dag._data.needs.kinds:
+        flag = shlex.quote(f"duration={','.join(kinds)}")
+        note(f"the graph has no durations by kind (--column {flag} reads such columns)")
     return chosen
 
 

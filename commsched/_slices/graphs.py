@@ -177,6 +177,11 @@ def open_graph(source: Any, slice_jobs: int, reading: Reading) -> SlicedGraph:
     table, roles = Table.of(sheet), graph_roles(sheet, jobs_listed=False)
     if roles.job is None or roles.parents is None:
         raise not_sliceable(table.place(str(roles.source), 0), "each row is an edge")
+    if roles.needs:
+        raise FileError(
+            f"{name_of(source)}: slices do not keep to durations by kind, memory, pins or groups: "
+            f"plan the graph whole, or leave out {', '.join(roles.needs)} with --column ROLE="
+        )
     for column in roles.job, roles.parents:
         kind = sheet.type(column)
         if columns.holds_text(getattr(kind, "value_type", kind)):

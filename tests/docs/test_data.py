@@ -31,6 +31,13 @@ def test_cholesky_jobs_are_named_after_their_kernels():
     assert set(jobs["gemm(9,5,2)"]["parents"]) == {"trsm(9,2)", "trsm(5,2)", "gemm(9,5,1)"}
 
 
+def test_the_model_does_not_fit_on_two_of_its_gpus():
+    weights = sum(cs.read(DATA / "model.parquet").to_arrow()["memory"].to_pylist())
+    gpus = cs.read_cluster(DATA / "devices.json").memory[1:]
+    assert sum(gpus[1:]) < weights < sum(gpus)
+    assert f"{weights:,.0f} MB" in (DATA / "README.md").read_text()
+
+
 def test_the_readme_chart_is_drawn_and_small(tmp_path, monkeypatch):
     run_script(ROOT / "docs" / "make_chart.py", tmp_path / "chart.png", monkeypatch)
     assert 5_000 < (tmp_path / "chart.png").stat().st_size < 100_000

@@ -16,6 +16,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import commsched as cs
+from commsched._cli.main import main
 from commsched._model import columns
 from tests.devices import device_cases
 from tests.formats import samples
@@ -254,6 +255,38 @@ def test_what_is_written_is_read_back(case, tmp_path_factory):
     }
     for job, times in case.by_kind.items():
         assert {kind: needs(dag)[f"duration:{kind}"].get(job) for kind in times} == times
+
+
+def test_the_commands_carry_them(tmp_path, capsys):
+    late_parent = "job,parents,cpu,gpu,mem,host\n7,5,4,,20,\n6,,1,2,0,1\n5,6,9,3,10,\n"
+    flags = ["--column=duration=cpu,gpu", "--column=memory=mem", "--column=host=host"]
+    source, ordered = str(saved(tmp_path, late_parent)), str(tmp_path / "ordered.parquet")
+    assert main(["convert", source, ordered, "--in-order", *flags]) == 0
+    assert pq.read_table(ordered)["job"].to_pylist() == [6, 5, 7]
+    assert needs(cs.read(ordered)) == {
+        "duration:cpu": {7: 4, 6: 1, 5: 9},
+        "duration:gpu": {6: 2, 5: 3},
+        "memory": {7: 20, 6: 0, 5: 10},
+        "host": {6: "1"},
+    }
+    with pytest.raises(cs.CommschedError, match="leave out duration:cpu, duration:gpu, memory"):
+        cs.schedule_file(ordered, tmp_path / "plan.parquet", machines=2, delay=1)
+    assert main(["convert", ordered, str(tmp_path / "out.csv")]) == 0
+    assert re.search("note: .* read it with --column duration=cpu,gpu", capsys.readouterr().err)
+    assert main(["info", ordered, "--json"]) == 0
+    facts = json.loads(capsys.readouterr().out)
+    assert (facts["kinds"], facts["total_memory"], facts["pinned_jobs"]) == (
+        {"cpu": 3, "gpu": 2},
+        30,
+        1,
+    )
+
+
+def test_a_cluster_with_kinds_gives_the_flag(tmp_path, capsys):
+    graph = saved(tmp_path, "job,parents,duration,cpu,gpu\na,,1,2,3\n")
+    cluster = saved(tmp_path, '{"cores": [1, 1], "kind": ["cpu", "gpu"]}', "cluster.json")
+    assert main(["schedule", str(graph), "--cluster", str(cluster), "--method", "list"]) == 0
+    assert "--column duration=cpu,gpu" in capsys.readouterr().err
 
 
 ODD = st.text("+-@'\"\\,;|#[]:. \t\n0nxé", max_size=3) | st.sampled_from(["none", "job", "memory"])
