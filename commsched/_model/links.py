@@ -134,12 +134,16 @@ def _usual(tables: tuple[Floats, Floats, int], cost: Floats, cores: Ints) -> Usu
     return Usual(*(float(part @ pairs / max(pairs.sum(), 1)) for part in parts))
 
 
+def mean_costs(links: Links) -> Floats:
+    """By link: the time to send along a mean edge."""
+    return _mean_costs((links.delay, links.bandwidth, links.stride), links.own_delay, links.size)
+
+
 def among_first(links: Links, machines: int) -> Links:
     """The same links, with the means taken over the first machines alone."""
     tables = links.delay, links.bandwidth, links.stride
-    cost = _mean_costs(tables, links.own_delay, links.size)
     cores = np.diff(np.minimum(links.first_machine, machines))
-    return links._replace(usual=_usual(tables, cost, cores))
+    return links._replace(usual=_usual(tables, mean_costs(links), cores))
 
 
 def new_links(

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from commsched._model.graph import Lists, build_graph, transposed
+from commsched._model.cluster import ClusterData
+from commsched._model.graph import Graph, Lists, build_graph, transposed
 from commsched._model.limits import with_jobs
 from commsched._model.links import among_first
-from commsched._model.problem import Problem, even_load, is_limited
+from commsched._model.problem import Problem, is_limited, new_problem
 from commsched._runtime.arrays import Floats, Ints, frozen
 
 
@@ -86,11 +87,23 @@ def with_fewer_machines(problem: Problem) -> Problem:
     return with_first_machines(problem, count) if 0 < count < problem.machines else problem
 
 
-def on_fewer_hosts(problem: Problem, to_beat: float) -> list[Problem]:
-    """The problem without its slow or far hosts, as long as the rest could beat a makespan."""
-    fewer: list[Problem] = []
-    while problem.links is not None and (half := with_fewer_machines(problem)) is not problem:
-        if half.machines == 1 or even_load(half) >= to_beat:
-            break
-        fewer.append(problem := half)
-    return fewer
+def with_hosts(problem: Problem, hosts: Ints) -> tuple[Problem, Ints]:
+    """The problem as if only these hosts had been given, and its machines' numbers here.
+
+    It lies on the same grid, so its plans hold here too. No limits may bind.
+    """
+    links = problem.links
+    assert links is not None and not links.limits.binds
+    first, cores = links.first_machine[hosts], np.diff(links.first_machine)[hosts]
+
+    def among(table: Floats) -> Any:
+        return table.reshape(links.stride, -1)[np.ix_(hosts, hosts)] if links.stride else table[1]
+
+    connection = links.connection[hosts] if len(links.connection) else None
+    tables = among(links.delay), among(links.bandwidth)
+    cluster = ClusterData(cores.astype(np.int64), links.speed[first], *tables, None, connection)
+    graph = Graph(*problem[:4], links.work[:, 0], links.own_delay, links.size)
+    fewer = new_problem(graph, cluster, 0, step=problem.step, once=problem.once)
+    machine = np.repeat(first - np.cumsum(cores) + cores, cores) + np.arange(cores.sum())
+    machine = machine if fewer.links is None else machine[fewer.links.number]
+    return fewer._replace(transfer_price=problem.transfer_price), machine.astype(np.int32)

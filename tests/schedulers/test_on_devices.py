@@ -47,7 +47,9 @@ def test_plans_keep_to_all_limits(method, shared, data, copies, cost):
 def test_every_method_allows_for_shared_connections(method, plain, seed):
     hosts = len(plain.hosts.cores)
     connections = random.Random(seed).choices([0.5, 2, 9], k=hosts)
-    planned(DeviceCase(plain, ["a"] * hosts, [np.inf] * hosts, connections, *[{}] * 4), method=method)
+    planned(
+        DeviceCase(plain, ["a"] * hosts, [np.inf] * hosts, connections, *[{}] * 4), method=method
+    )
 
 
 @settings(max_examples=150)

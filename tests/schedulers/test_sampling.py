@@ -5,18 +5,18 @@ import pytest
 import commsched as cs
 from commsched._model.problem import new_problem
 from commsched._runtime.control import Run
-from commsched._schedulers.auto import sampling, search
+from commsched._schedulers.auto import effort, sampling, search
 from commsched._schedulers.lists import methods
 from tests.reference import check, planted, random_case
 
 
 @pytest.fixture(autouse=True)
 def all_graphs_are_large(monkeypatch):
-    monkeypatch.setattr(search, "_LARGE", 0)
+    monkeypatch.setattr(effort, "_LARGE", 0)
 
 
 def searching(dag, machines, delay):
-    return search.Search(new_problem(dag._data.graph, machines, delay), Run(), 0)
+    return search.new_search(new_problem(dag._data.graph, machines, delay), Run(), 0, id)
 
 
 @pytest.mark.parametrize("price", [0, 2])
@@ -41,7 +41,7 @@ def test_a_shallow_graph_has_no_slice():
 
 def test_nothing_is_run_that_cannot_win():
     found = searching(cs.generate.band(jobs=8000, reach=100), 8, 30)
-    assert sampling.promising(found, to_beat=1000) == []
+    assert sampling.promising(found, to_beat=1000) == ()
     chosen = sampling.promising(found, to_beat=8000)
     assert chosen and methods.HEFT not in chosen
 

@@ -95,3 +95,10 @@ def test_a_time_limit_never_raises_the_cost():
 def test_a_bad_cost_is_named(price):
     with pytest.raises(cs.CommschedError, match="transfer_cost must be"):
         cs.schedule(cs.Dag.from_edges([0], [1]), 2, transfer_cost=price)
+
+
+def test_a_huge_cost_leaves_out_a_slow_machine_and_no_other():
+    dag = cs.Dag.from_edges(range(0, 12, 2), range(1, 12, 2))
+    cluster = cs.Cluster([1] * 4, speed=[2, 0.001, 2, 2], delay=1)
+    plan = cs.schedule(dag, cluster, transfer_cost=1e30)
+    assert (plan.makespan, plan.n_transfers) == (2, 0)

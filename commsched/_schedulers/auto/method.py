@@ -1,28 +1,40 @@
-"""The method `auto`: first a short schedule, then one as short that sends little."""
+"""The method `auto`: first a short plan, then one as short that sends little, then a cheap one."""
 
-from commsched._model.problem import Placement, Problem, named
+from dataclasses import replace
+from math import inf
+
+from commsched._model.problem import Placement, Problem, is_limited
 from commsched._runtime.control import Run
 from commsched._schedulers.auto.anytime import search_until
-from commsched._schedulers.auto.priced import cheapest
-from commsched._schedulers.auto.race import shortest_found
-from commsched._schedulers.auto.search import Search
-from commsched._schedulers.auto.thrift import thriftiest, without_transfers
-from commsched._schedulers.fast.method import fast_schedule
+from commsched._schedulers.auto.priced import CHEAPEN
+from commsched._schedulers.auto.race import SHORTEN
+from commsched._schedulers.auto.search import keeping_cheapest, new_search, until_settled
+from commsched._schedulers.auto.thrift import sending_less, without_transfers
 
 
 def auto_schedule(
     problem: Problem, run: Run, seed: int, deadline: float | None = None
 ) -> Placement:
-    search = Search(problem, run, seed)
-    if problem.work == 0 or problem.machines == 1 or problem.transfer_price >= problem.work:
-        return without_transfers(search)
-    # The list hands the plan over, so that its memory is freed once it is beaten.
-    first = [search.keep(named(fast_schedule(search.problem, run, seed), "fast"))]
-    if problem.transfer_price:
-        search.keep(without_transfers(search))
-    if search.is_huge:
+    if _is_plain(problem):
+        return without_transfers(problem, run)
+    keep = keeping_cheapest(problem.transfer_price, lambda plan: run.keep(plan.rows))
+    search = new_search(problem, run, seed, keep if run.deadline < inf else lambda plan: None)
+    if not search.effort.side_by_side:
         run.threads = 1
-    best = thriftiest(search, shortest_found(search, first))
     if problem.transfer_price:
-        best = cheapest(search, best)
-    return best if deadline is None else search_until(search, best, deadline)
+        search.offer(without_transfers(problem, run))
+    plans = sending_less(search, until_settled(search, SHORTEN, []))
+    if problem.transfer_price:
+        search = replace(search, problem=problem)
+        plans = until_settled(search, CHEAPEN, plans)
+    return (plans[0] if deadline is None else search_until(search, plans[0], deadline)).rows
+
+
+def _is_plain(problem: Problem) -> bool:
+    """Whether each connected part of the graph should simply run on one machine.
+
+    At a huge price nothing is sent. But a cluster's hosts may still be worth a search.
+    """
+    if problem.links is None and problem.transfer_price >= problem.ceiling:
+        return True
+    return not is_limited(problem) and (problem.work == 0 or problem.machines == 1)

@@ -1,52 +1,33 @@
 """On a large graph, a slice of time from its middle shows what is worth running on the whole."""
 
 import math
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from commsched._analysis.paths import tails
-from commsched._model.problem import Problem
-from commsched._model.variants import induced, on_fewer_hosts
+from commsched._analysis.traffic import transfers_in
+from commsched._model.problem import Placement, Problem
+from commsched._model.variants import induced
 from commsched._runtime.arrays import Ints
 from commsched._schedulers.auto.search import Search
-from commsched._schedulers.lists import methods
+from commsched._schedulers.fast.greedy import append_to_owners
 from commsched._schedulers.lists.methods import Candidate
+from commsched._schedulers.partition.multilevel import Cut, partition
 
 _SHARE, _LEAST_JOBS, _MOST_JOBS = 1 / 24, 8_000, 100_000
 _QUANTILE_POINTS = 8192
 _LEAST_EDGES_KEPT = 0.5
 _NARROW = 1.5  # a slice with this much more than its share of the longest path is not typical
 _AS_PROMISING = 1.03  # times the best forecast
-# Each with about its time for one row of the result, where list scheduling takes 1.
-_SAMPLED = {
-    methods.HEFT: 1,
-    methods.SOME_COPIES: 2,
-    methods.BLOCKS: 2,
-    methods.GATHERED: 3,
-    methods.TIGHT_PARTS: 6,
-}
-_SAMPLED_ON_CLUSTERS = {
-    methods.HEFT: 1,
-    methods.LIGHT_COPIES: 2,
-    methods.PLAIN_COPIES: 2,
-    methods.BLOCKS: 2,
-    methods.GATHERED: 3,
-    methods.TIGHT_PARTS: 6,
-}
 _WORTH_OF_TIME = 0.03  # twice the time has to gain this share of the makespan
+_WORTH_PARTITIONING = 1 / 3  # times the transfers
 
 
 class Sample(NamedTuple):
     problem: Problem
     jobs: Ints  # its jobs' numbers in the whole graph
     is_narrow: bool
-
-
-class _Trial(NamedTuple):
-    candidate: Candidate
-    machines: int  # the first ones
 
 
 def middle_slice(problem: Problem) -> Sample | None:
@@ -65,33 +46,37 @@ def middle_slice(problem: Problem) -> Sample | None:
     return Sample(part, jobs, (high - low) / tail.max() > _NARROW * part.work / problem.work)
 
 
-def promising(search: Search, to_beat: float) -> list[Candidate]:
-    """Two candidates at most, best first; on a cluster, where a pass takes twice as long, one."""
-    problem, run, sample = search.problem, search.run, middle_slice(search.problem)
-    efforts, most = (_SAMPLED, 2) if problem.links is None else (_SAMPLED_ON_CLUSTERS, 1)
+def promising(search: Search, to_beat: float) -> tuple[Candidate, ...]:
+    """The effort's shortlist of candidates, best first."""
+    problem, effort, sample = search.problem, search.effort, middle_slice(search.problem)
     if sample is None:
-        return methods.candidates_for(problem)[1::-1][:most]
-    scale = problem.work / sample.problem.work
+        return effort.candidates[1::-1][: effort.shortlist]
 
-    def forecast(trial: _Trial) -> float:
-        rows = methods.on_first(*trial)(sample.problem, run)
-        effort = efforts[trial.candidate] * len(rows.job) / len(sample.jobs)
-        return rows.makespan * scale * effort ** math.log2(1 + _WORTH_OF_TIME)
+    def forecast(candidate: Candidate) -> float:
+        rows = candidate(sample.problem, search.run)
+        time = candidate.time * len(rows.job) / len(sample.jobs)
+        makespan = rows.makespan * problem.work / sample.problem.work
+        return makespan * time ** math.log2(1 + _WORTH_OF_TIME)
 
-    def forecasts(candidates: Iterable[Candidate], counts: list[int]) -> dict[_Trial, float]:
-        trials = [_Trial(candidate, count) for candidate in candidates for count in counts]
-        return dict(zip(trials, run.map(forecast, trials), strict=True))
+    candidates = effort.candidates[::-1]  # the slowest first, which evens out the threads
+    found = dict(zip(candidates, search.run.map(forecast, candidates), strict=True))
+    best = min(found.values(), default=0.0)
+    limit = min(best * _AS_PROMISING, math.inf if sample.is_narrow else to_beat)
+    ranked = sorted((one for one in found if found[one] <= limit), key=found.__getitem__)
+    return tuple(ranked[: effort.shortlist])
 
-    candidates = list(efforts)[::-1]  # the slowest first, which evens out the threads
-    found = forecasts(candidates, [problem.machines])
-    best = min(found, key=found.__getitem__)
-    smaller = on_fewer_hosts(problem, found[best])
-    found |= forecasts([best.candidate], [fewer.machines for fewer in smaller])
-    if (machines := min(found, key=found.__getitem__).machines) < problem.machines:
-        found |= forecasts((one for one in candidates if one != best.candidate), [machines])
-    limit = min(min(found.values()) * _AS_PROMISING, math.inf if sample.is_narrow else to_beat)
-    ranked = sorted((trial for trial in found if found[trial] <= limit), key=found.__getitem__)
-    return [
-        candidate if count == problem.machines else methods.on_first(candidate, count)
-        for candidate, count in ranked[:most]
-    ]
+
+def partition_pays(search: Search, rows: Placement) -> bool:
+    """Whether a partition would send far less than these rows."""
+    if (sample := middle_slice(search.problem)) is None:
+        return False
+    owner = np.empty(len(search.problem.duration), np.int32)
+    owner[rows.job] = rows.machine
+    order = np.arange(len(sample.jobs), dtype=np.int32)
+
+    def sent(part: Ints) -> int:
+        timed = append_to_owners(sample.problem, search.run, order, part)
+        return transfers_in(sample.problem, timed, search.run)
+
+    found = partition(sample.problem, search.run, Cut(windows=2))
+    return sent(found) < _WORTH_PARTITIONING * sent(owner[sample.jobs])

@@ -1,69 +1,126 @@
-"""What the stages of `auto` share: the problem, their budget, and how plans are scored."""
+"""What the stages of `auto` share, and the one way by which a plan enters their field."""
 
 import math
 import threading
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 
 from commsched._analysis.bounds import load_bound
 from commsched._analysis.traffic import transfers_in
 from commsched._model.problem import Placement, Problem
-from commsched._runtime.arrays import Floats, Ints
+from commsched._runtime.arrays import Ints
 from commsched._runtime.control import Run
+from commsched._schedulers.auto.effort import Effort, effort_for
+from commsched._schedulers.partition.blocks import blocks, depths_of
 from commsched._schedulers.partition.multilevel import Cut, partition
-from commsched._schedulers.partition.windows import expected_times
-
-_FEWEST_PASSES, MOST_PASSES = 4, 96
-_PASSES_AT_SIZE_1 = 5400
-_LARGE = 600_000
-_SIZE_FOR_ONE_AT_A_TIME = 6_000_000  # from here, candidates side by side take too much memory
+from commsched._schedulers.timing.truth import true_plan
 
 
-class Scored(NamedTuple):
-    rows: Placement
-    transfers: int
-    cost: float  # the makespan, plus the price of the transfers
+class Entry:
+    """A plan that may be returned. Only `Search.enter` makes one."""
+
+    def __init__(self, rows: Placement, count_transfers: Callable[[], int]) -> None:
+        self.rows, self.makespan = rows, rows.makespan
+        self._count, self._transfers = count_transfers, -1
+
+    @property
+    def transfers(self) -> int:
+        if self._transfers < 0:
+            self._transfers = self._count()
+        return self._transfers
+
+    def cost(self, transfer_price: float) -> float:
+        return self.makespan + (transfer_price and transfer_price * self.transfers)
 
 
+Plans: TypeAlias = list[Entry]  # the best first
+
+
+@dataclass
 class Search:
     """Its course depends neither on the clock nor on the number of threads."""
 
-    def __init__(self, problem: Problem, run: Run, seed: int) -> None:
-        self.priced, self.run, self.seed = problem, run, seed
-        self.problem = problem._replace(transfer_price=0.0)
-        self.bound = load_bound(problem)  # stages raise it as they learn more
-        size = len(problem.duration) + len(problem.parents) // 3
-        self.is_large = size >= _LARGE
-        self.is_huge = size >= _SIZE_FOR_ONE_AT_A_TIME
-        # Small graphs can afford more passes; the time still grows with the size.
-        passes = round(_PASSES_AT_SIZE_1 / math.sqrt(size or 1))
-        self.passes = min(max(passes, _FEWEST_PASSES), MOST_PASSES)
-        self.mean_job = problem.work / max(len(problem.duration), 1)
-        self._parts: dict[Cut, Ints] = {}
-        self._times: Floats | None = None
-        self._kept_cost, self._lock = math.inf, threading.Lock()
+    problem: Problem
+    run: Run
+    seed: int
+    effort: Effort
+    bound: float  # stages raise it as they learn more
+    keep: Callable[[Entry], object]  # is told of every plan that enters
+    _parts: dict[Cut | None, Ints] = field(default_factory=dict)
+
+    def enter(self, rows: Placement | None) -> Entry | None:
+        """Every plan comes through here. None if it breaks a limit, or is of no use."""
+        rows = true_plan(self.problem, rows, self.run)
+        if rows is None or rows.makespan > self.problem.ceiling:
+            return None
+        entry = Entry(rows, partial(transfers_in, self.problem, rows, self.run))
+        self.keep(entry)
+        return entry
+
+    def offer(self, rows: Placement) -> None:
+        """A plan that is wanted only if a timeout comes before a better one."""
+        if self.run.deadline < math.inf:
+            self.enter(rows)
+
+    def cost(self, plan: Entry) -> float:
+        return plan.cost(self.problem.transfer_price)
+
+    def best(self, plan: Entry, *others: Entry | None) -> Entry:
+        """The first of the cheapest."""
+        return min(filter(None, (plan, *others)), key=self.cost)
+
+    def leaders(self, plans: Iterable[Entry | None]) -> Plans:
+        return sorted(filter(None, plans), key=self.cost)[: self.effort.finalists]
+
+    def is_settled(self, plans: Plans) -> bool:
+        return bool(plans) and self.cost(plans[0]) <= self.bound * self.effort.close_enough
 
     def random(self, *stream: int) -> np.random.Generator:
         return np.random.default_rng([self.seed, *stream])
 
-    def scored(self, rows: Placement) -> Scored:
-        transfers = transfers_in(self.problem, rows, self.run)
-        return Scored(rows, transfers, rows.makespan + self.priced.transfer_price * transfers)
+    @property
+    def mean_job(self) -> float:
+        return self.problem.work / len(self.problem.duration)
 
-    def partition(self, cut: Cut) -> Ints:
+    def partition(self, cut: Cut | None) -> Ints:
+        if cut is None:
+            return blocks(self.problem, depths_of(self.problem))
         if cut not in self._parts:
-            if self._times is None:
-                self._times = expected_times(self.problem)
-            self._parts[cut] = partition(self.problem, self.run, cut, self._times)
+            self._parts[cut] = partition(self.problem, self.run, cut)
         return self._parts[cut]
 
-    def keep(self, rows: Placement) -> Placement:
-        """Make `rows` what a timeout returns, unless a better plan has been kept."""
-        if self.run.deadline < math.inf and rows.makespan <= self.problem.work:
-            cost = self.scored(rows).cost if self.priced.transfer_price else rows.makespan
-            with self._lock:
-                if cost <= self._kept_cost:
-                    self._kept_cost = cost
-                    self.run.keep(rows)
-        return rows
+
+Stage: TypeAlias = Callable[[Search, Plans], Plans]
+
+
+def new_search(problem: Problem, run: Run, seed: int, keep: Callable[[Entry], object]) -> Search:
+    """For the makespan alone, whatever transfers cost."""
+    unpriced = problem._replace(transfer_price=0.0)
+    return Search(unpriced, run, seed, effort_for(problem), load_bound(problem), keep)
+
+
+def until_settled(search: Search, stages: Iterable[Stage], plans: Plans) -> Plans:
+    for stage in stages:
+        if search.is_settled(plans):
+            break
+        plans = stage(search, plans)
+    return plans
+
+
+def keeping_cheapest(price: float, keep: Callable[[Entry], object]) -> Callable[[Entry], None]:
+    """A function that passes on each plan that costs no more than all before it."""
+    least, lock = math.inf, threading.Lock()
+
+    def consider(plan: Entry) -> None:
+        nonlocal least
+        cost = plan.cost(price)
+        with lock:
+            if cost <= least:
+                least = cost
+                keep(plan)
+
+    return consider

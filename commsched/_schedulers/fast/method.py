@@ -1,26 +1,32 @@
 """The method `fast`: the best of a few schedules that each take a pass or two."""
 
+from collections.abc import Callable
+from typing import TypeAlias
+
 from commsched._analysis.bounds import load_bound
 from commsched._analysis.paths import heads, tails
 from commsched._model.problem import Placement, Problem, named, shortest
-from commsched._model.variants import on_fewer_hosts
 from commsched._runtime.arrays import Ints
 from commsched._runtime.control import Run
 from commsched._runtime.sorting import falling_order
 from commsched._schedulers.fast.greedy import greedy, greedy_within
 from commsched._schedulers.fast.neighbours import keeping_neighbours
 from commsched._schedulers.fast.pipeline import pipeline
+from commsched._schedulers.host_sets import smaller_clusters
 
 EQUALLY_SHORT = 1.0005  # makespans within this factor tie, and the fewer transfers win
 _CLOSE_ENOUGH, _BUSY = 1.01, 1.5  # times the even load
 
+Keep: TypeAlias = Callable[[Placement], object]
 
-def fast_schedule(problem: Problem, run: Run, seed: int) -> Placement:
-    bound = load_bound(problem)
-    best = _shortest(problem, run, _CLOSE_ENOUGH * bound)
+
+def fast_schedule(problem: Problem, run: Run, seed: int, keep: Keep | None = None) -> Placement:
+    """`keep` is given the plans on the way, in place of `run.keep`."""
+    bound, keep = load_bound(problem), keep or run.keep
+    best = _shortest(problem, run, _CLOSE_ENOUGH * bound, keep)
     if problem.machines == 1 or len(problem.parents) == 0 or not 0 < best.makespan <= _BUSY * bound:
         return best
-    run.keep(named(best, "fast"))
+    keep(named(best, "fast"))
     limit, is_easy = tie_limit(best.makespan, bound), best.makespan <= _CLOSE_ENOUGH * bound
     return keeping_neighbours(problem, run, best, min(limit, problem.work), is_easy)
 
@@ -30,7 +36,7 @@ def tie_limit(makespan: float, bound: float) -> float:
     return EQUALLY_SHORT * (bound if makespan <= EQUALLY_SHORT * bound else makespan)
 
 
-def _shortest(problem: Problem, run: Run, enough: float) -> Placement:
+def _shortest(problem: Problem, run: Run, enough: float, keep: Keep) -> Placement:
     """One thread schedules in the graph's order, while another works out a better order."""
     reached, longest_path = problem.work, 0.0  # each is written by one of the two
 
@@ -40,10 +46,10 @@ def _shortest(problem: Problem, run: Run, enough: float) -> Placement:
     def in_given_order() -> Placement:
         nonlocal reached
         best = greedy(problem, run)
-        run.keep(named(best, "fast"))
+        keep(named(best, "fast"))
         if (reached := best.makespan) > enough:
             best = shortest([best, pipeline(problem, run, best.makespan)])
-            run.keep(named(best, "fast"))
+            keep(named(best, "fast"))
             reached = best.makespan
         return best
 
@@ -63,6 +69,13 @@ def _shortest(problem: Problem, run: Run, enough: float) -> Placement:
     best, order = run.map(lambda work: work(), (in_given_order, by_urgency))
     if is_settled():
         return best
-    sites = [problem, *on_fewer_hosts(problem, best.makespan)[-1:]]
-    found = run.map(lambda site: greedy_within(site, run, order, best.makespan), sites)
-    return shortest([best, *found])
+
+    def on_all_hosts() -> Placement | None:
+        return greedy_within(problem, run, order, best.makespan)
+
+    def on_fewer_hosts() -> Placement | None:
+        site = next(smaller_clusters(problem, best.makespan), None)
+        rows = site and greedy_within(site.problem, run, order, best.makespan)
+        return site.back(rows) if site and rows else None
+
+    return shortest([best, *run.map(lambda work: work(), (on_all_hosts, on_fewer_hosts))])

@@ -14,7 +14,7 @@ from commsched._schedulers.lists.insertion import Style, insert_in_order
 
 _PRICES_AND_REFUNDS = ((0.02, 0.0), (0.1, 0.3), (0.1, 10.0), (0.5, 1.0))
 _RELIST_PRICES = (0.1, 0.3, 1.0, 3.0)
-_SWEEPS_AFTER_RELIST = 5
+_SWEEPS_FIRST, _SWEEPS_AFTER_RELIST = 6, 5
 
 
 def relist(problem: Problem, run: Run, rows: Placement, style: Style) -> Placement:
@@ -35,13 +35,13 @@ def _random_sweep(rng: np.random.Generator) -> Sweep:
 
 
 def improvements(
-    problem: Problem, run: Run, rows: Placement, rng: np.random.Generator, sweeps_first: int
+    problem: Problem, run: Run, rows: Placement, rng: np.random.Generator
 ) -> Iterator[Placement]:
     """The best schedule so far after each pass, without end.
 
     Sweeps soon stop paying. Listing anew then gives them another start, often a longer one.
     """
-    best, sweeps = rows, sweeps_first
+    best, sweeps = rows, _SWEEPS_FIRST
     while True:
         for _ in range(sweeps):
             random = new_random(rng.integers(2**63))

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from commsched._model.problem import Placement, Problem, named, shortest
-from commsched._model.variants import with_first_machines
 from commsched._runtime.control import Run
 from commsched._schedulers.lists.grow import grown, grown_in_blocks
 from commsched._schedulers.lists.insertion import Style
@@ -20,6 +19,7 @@ class Candidate(NamedTuple):
     method: str  # the name that the plan gets if this wins
     make: Callable[[Problem, Run, Style], Placement]
     style: Style
+    time: float = 2  # roughly, for one row of the result, where `HEFT` takes 1
 
     def __call__(self, problem: Problem, run: Run) -> Placement:
         as_list = self.method == "copy" and len(problem.once) and problem.once.all()
@@ -32,12 +32,12 @@ _around_tight_edges = partial(grown, cut=Cut(tightness=8, play=0.3))
 _around_few_transfers = partial(grown, cut=Cut(windows=24))
 _near_inputs = partial(Style, away=0.1, favour=0.2)
 
-HEFT = Candidate("list", forward, Style())
+HEFT = Candidate("list", forward, Style(), 1)
 HEFT_NEAR_INPUTS = Candidate("list", _with_all_delay, _near_inputs())
 
 SOME_COPIES = Candidate("copy", _with_some_delay, _near_inputs(most_copies=64, copy_price=0.4))
 CHEAP_COPIES = Candidate("copy", forward, _near_inputs(most_copies=128, copy_price=0.1))
-GATHERED = Candidate("copy", there_and_back, Style(most_copies=32, copy_price=2.0, favour=0.2))
+GATHERED = Candidate("copy", there_and_back, Style(most_copies=32, copy_price=2.0, favour=0.2), 3)
 CHEAP_COPIES_AT_HOME = Candidate(
     "copy", _with_some_delay, Style(most_copies=64, copy_price=0.1, away=0.2)
 )
@@ -45,7 +45,7 @@ GATHERED_FREE_COPIES = Candidate("copy", there_and_back, Style(most_copies=256, 
 FEW_COPIES = Candidate("copy", _with_some_delay, _near_inputs(most_copies=32, copy_price=1.0))
 
 TIGHT_PARTS = Candidate(
-    "grow", _around_tight_edges, Style(most_copies=32, copy_price=1.0, favour=0.5)
+    "grow", _around_tight_edges, Style(most_copies=32, copy_price=1.0, favour=0.5), 6
 )
 BLOCKS = Candidate("grow", grown_in_blocks, TIGHT_PARTS.style)
 LOOSE_PARTS = Candidate("grow", _around_few_transfers, Style(favour=0.3))
@@ -77,7 +77,7 @@ LIGHT_PARTS = Candidate(
     "grow", partial(grown, cut=Cut(windows=64, tightness=8)), TIGHT_PARTS.style._replace(favour=0.1)
 )
 
-_ON_CLUSTERS = (
+ON_CLUSTERS = (
     HEFT,
     LIGHT_COPIES,
     TIGHT_PARTS,
@@ -88,12 +88,13 @@ _ON_CLUSTERS = (
     SOME_COPIES,
     LOOSE_PARTS,
     FEW_COPIES,
-    *CANDIDATES,
+    CHEAP_COPIES,
+    CHEAP_COPIES_AT_HOME,
+    BLOCKS,
+    HEFT_NEAR_INPUTS,
 )
-
-
-def candidates_for(problem: Problem) -> list[Candidate]:
-    return list(dict.fromkeys(CANDIDATES if problem.links is None else _ON_CLUSTERS))
+SAMPLED = (HEFT, SOME_COPIES, BLOCKS, GATHERED, TIGHT_PARTS)
+SAMPLED_ON_CLUSTERS = (HEFT, LIGHT_COPIES, PLAIN_COPIES, BLOCKS, GATHERED, TIGHT_PARTS)
 
 
 def _best_of(settings: tuple[Candidate, ...], problem: Problem, run: Run, seed: int) -> Placement:
@@ -105,18 +106,9 @@ copy_schedule = partial(_best_of, (SOME_COPIES, CHEAP_COPIES, GATHERED))
 grow_schedule = partial(_best_of, (TIGHT_PARTS, LOOSE_PARTS, BLOCKS))
 
 
-def regrown(problem: Problem, rows: Placement) -> Candidate:
+def tight_parts_at(problem: Problem, rows: Placement) -> Candidate:
     """`TIGHT_PARTS`, with the times of a schedule in place of a guess."""
     return TIGHT_PARTS._replace(make=partial(_around_tight_edges, time=times_in(problem, rows)))
-
-
-def on_first(candidate: Candidate, machines: int) -> Candidate:
-    """The same scheduler, but it leaves out a cluster's last hosts: the slow and the far."""
-
-    def make(problem: Problem, run: Run, style: Style) -> Placement:
-        return candidate.make(with_first_machines(problem, machines), run, style)
-
-    return candidate._replace(make=make)
 
 
 def varied(candidate: Candidate, rng: np.random.Generator) -> Candidate:
@@ -131,4 +123,4 @@ def varied(candidate: Candidate, rng: np.random.Generator) -> Candidate:
         (style.favour or 0.02) * rng.lognormal(0, 1),
         style.transfer * rng.lognormal(0, 1),
     )
-    return Candidate(candidate.method, make, style)
+    return candidate._replace(make=make, style=style)

@@ -31,17 +31,19 @@ def _join(problem: Problem, above: Ints) -> None:
 
 
 @kernel
-def _pack(work: Floats, order: Ints, shares: Floats, loads: Heap, machine: Ints) -> None:
+def _pack(
+    work: Floats, order: Ints, shares: Floats, lag: Floats, loads: Heap, machine: Ints
+) -> None:
     """Largest first, each on the least loaded machine, unless it ends sooner on the fastest."""
     fastest = 0.0  # machine 0 is not in the heap
     for part in order:
         other = loads.item[0]
-        end = loads.key[0] + work[part] / shares[other]
-        if fastest + work[part] / shares[0] <= end:
+        key = loads.key[0] + work[part] / shares[other]
+        if fastest + work[part] / shares[0] <= key - lag[other]:
             fastest, machine[part] = fastest + work[part] / shares[0], 0
         else:
             machine[part] = other
-            replace_top(loads, len(loads.key), end, other)
+            replace_top(loads, len(loads.key), key, other)
 
 
 def components(problem: Problem) -> Ints:
@@ -51,8 +53,9 @@ def components(problem: Problem) -> Ints:
     _join(problem, first)
     _, part = np.unique(first, return_inverse=True)
     work, shares = np.bincount(part, problem.duration).astype(float), speed_shares(problem)
-    others = (1 + np.argsort(-shares[1:], kind="stable")).astype(np.int32)
+    # A slow machine counts as loaded with the time that it loses on a mean part.
+    lag = (1 / shares - 1 / shares[0]) * problem.work / max(len(work), 1)
+    others = (1 + np.argsort(lag[1:], kind="stable")).astype(np.int32)
     machine = np.empty(len(work), np.int32)
-    # Keys start a little apart, so that of two empty machines the quicker comes first.
-    _pack(work, falling_order(work), shares, Heap(np.arange(len(others)) * 1e-300, others), machine)
+    _pack(work, falling_order(work), shares, lag, Heap(lag[others], others), machine)
     return machine[part]

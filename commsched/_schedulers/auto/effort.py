@@ -1,0 +1,82 @@
+"""How much `auto` does for a problem. Nothing else in it asks for the size or the machines."""
+
+import math
+from typing import NamedTuple
+
+from commsched._analysis.bounds import FULL_EFFORT
+from commsched._model.problem import Problem
+from commsched._schedulers.fast.method import EQUALLY_SHORT
+from commsched._schedulers.improve.anneal import can_anneal
+from commsched._schedulers.lists import methods
+from commsched._schedulers.lists.methods import Candidate
+from commsched._schedulers.partition.multilevel import Cut
+
+# Sizes count a job as 1 and an edge as a third.
+_LARGE = 600_000
+_HUGE = 6_000_000
+_FEWEST_PASSES, _MOST_PASSES = 4, 96
+_PASSES_AT_SIZE_1 = 5400
+
+# Fewer windows cut less, and leave more for the scheduler to even out.
+CUTS = (Cut(windows=24), Cut(windows=6), Cut(windows=100), Cut(windows=100, evenness=0.3))
+
+
+class Effort(NamedTuple):
+    """From `candidates` on, a field that is 0, empty or false switches its stage off."""
+
+    close_enough: float  # times the bound: no shorter plan is looked for
+    side_by_side: bool  # whether memory allows for several plans being made at once
+    shortlist: int  # if set, a sample shows what pays, and at most this many candidates run
+    finalists: int  # how many plans go on from stage to stage
+
+    candidates: tuple[Candidate, ...]  # the list schedulers to start from
+    regrow: bool  # whether to partition again, by the times of the best plan
+    fewer_hosts: bool  # whether smaller clusters are tried
+    bound: int  # the steps for the lower bound
+    sweeps: int  # for each finalist
+    annealing: int  # the steps for each finalist
+    guarantee: bool  # whether `near-linear` runs where the bound does not show its guarantee
+    cuts: tuple[Cut | None, ...]  # the partitions tried for fewer transfers; None cuts into blocks
+    followers: int  # the schedules made from each of them, at most
+    saving_sweeps: int  # that spend slack on fewer transfers
+    priced_starts: int  # the further starts if transfers have a price
+
+
+def effort_for(problem: Problem) -> Effort:
+    size = len(problem.duration) + len(problem.parents) // 3
+    is_cluster = problem.links is not None
+    # Small graphs can afford more passes; the time still grows with the size.
+    passes = round(_PASSES_AT_SIZE_1 / math.sqrt(size or 1))
+    passes = min(max(passes, _FEWEST_PASSES), _MOST_PASSES)
+    candidates = (methods.ON_CLUSTERS if is_cluster else methods.CANDIDATES)[: passes // 2]
+    effort = Effort(
+        close_enough=EQUALLY_SHORT,
+        side_by_side=size < _HUGE,
+        shortlist=0,
+        finalists=2,
+        candidates=candidates,
+        regrow=True,
+        fewer_hosts=True,
+        bound=FULL_EFFORT * (passes == _MOST_PASSES),
+        sweeps=(passes - len(candidates)) // 2,
+        annealing=2_000_000 * can_anneal(problem),
+        guarantee=not is_cluster and not len(problem.once),
+        cuts=(None, *CUTS[: passes // 4]),
+        followers=3,
+        saving_sweeps=min(passes // 4, 8),
+        priced_starts=passes,
+    )
+    if size < _LARGE:
+        return effort
+    # On a cluster each pass takes twice as long.
+    return effort._replace(
+        close_enough=1.02,
+        shortlist=1 if is_cluster else 2,
+        finalists=1,
+        candidates=methods.SAMPLED_ON_CLUSTERS if is_cluster else methods.SAMPLED,
+        regrow=False,
+        sweeps=0 if is_cluster else 1,
+        cuts=() if is_cluster else CUTS[:1],
+        followers=1,
+        saving_sweeps=0,
+    )
