@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from commsched._api.reading import read, read_schedule
     from commsched._api.schedule import Schedule
     from commsched._api.scheduling import schedule
+    from commsched._api.simulation import simulate
     from commsched._api.slicing import schedule_file
     from commsched._api.validation import validate
     from commsched._views.comparison import plot_comparison
@@ -36,6 +37,7 @@ __all__ = [
     "read_schedule",
     "schedule",
     "schedule_file",
+    "simulate",
     "validate",
 ]
 
@@ -52,6 +54,7 @@ _HOMES = {
     "read_schedule": "_api.reading",
     "schedule": "_api.scheduling",
     "schedule_file": "_api.slicing",
+    "simulate": "_api.simulation",
     "validate": "_api.validation",
 }
 

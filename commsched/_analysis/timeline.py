@@ -30,6 +30,8 @@ class Timeline(NamedTuple):
     delay: Floats
     bandwidth: Floats
     stride: int
+    connection: Floats  # by host, where that holds a link to less than its `bandwidth`; or empty
+    is_free: Flags  # by host: its cores share for free. Empty on identical machines.
     tolerance: float  # the share by which a time may be off
 
     def is_copy(self) -> Flags:
@@ -41,7 +43,7 @@ class Sweep(NamedTuple):
     """What a pass over a timeline remembers of each job. It starts as -1."""
 
     ran_on: Ints  # the machine of its latest row
-    # With a matrix of links: the last search for its sender.
+    # Where links differ: the last search for its sender.
     asked_host: Ints
     asked_edge: Ints
     sender: Ints
@@ -49,7 +51,7 @@ class Sweep(NamedTuple):
 
 def new_sweep(rows: Timeline) -> Sweep:
     n_jobs = len(rows.first_copy)
-    searches = np.full((3, n_jobs if rows.stride else 0), -1, np.int32)
+    searches = np.full((3, n_jobs if rows.stride or len(rows.connection) else 0), -1, np.int32)
     return Sweep(np.full(n_jobs, -1, np.int32), *searches)
 
 
@@ -57,17 +59,32 @@ def tolerance_of(plan: Plan) -> float:
     return 0.0 if plan.whole else FLOAT_TOLERANCE
 
 
-def new_timeline(plan: Plan) -> Timeline:
-    """For a plan that runs every job, on machines that exist."""
+def free_hosts(hosts: int, tables: tuple[Floats, Floats, int], has_sizes: bool) -> Flags:
+    """For each host, whether its cores share results for free. `tables` are as in a `Timeline`."""
+    delay, bandwidth, stride = tables
+    within = np.arange(hosts) * (stride + 1 if stride else 0)
+    return (delay[within] == 0) & ((bandwidth[within] == np.inf) | (not has_sizes))
+
+
+def new_timeline(plan: Plan, order: Ints | None = None) -> Timeline:
+    """For a plan that runs every job, on machines that exist. `order` is its `running_order`."""
     cluster, n_jobs, end = plan.cluster, plan.dag.n_jobs, plan.end
-    order = _running_order(plan, end)
+    order = running_order(plan, end) if order is None else order
     machine, end = plan.machine[order], end[order]
+    connection, is_free = np.empty(0), np.empty(0, bool)
     if cluster is None:
         host, delay, bandwidth = machine, np.array([0.0, float(plan.delay)]), np.full(2, np.inf)
         stride = 0
     else:
         host = cluster.host[machine]
-        delay, bandwidth, stride = cluster.link_tables(float(plan.delay))
+        delay, bandwidth, stride = tables = cluster.link_tables(float(plan.delay))
+        is_free = free_hosts(cluster.n_hosts, tables, len(plan.dag.graph.size) > 0)
+        if (
+            not stride
+            and (ends := cluster.host_bandwidth) is not None
+            and ends.min() < bandwidth[1]
+        ):
+            connection = ends.copy()
     rows = Timeline(
         job=plan.job[order],
         machine=machine,
@@ -80,13 +97,15 @@ def new_timeline(plan: Plan) -> Timeline:
         delay=delay,
         bandwidth=bandwidth,
         stride=stride,
+        connection=connection,
+        is_free=is_free,
         tolerance=tolerance_of(plan),
     )
     _index_copies(rows)
     return rows
 
 
-def _running_order(plan: Plan, end: Floats) -> Ints:
+def running_order(plan: Plan, end: Floats) -> Ints:
     """By machine, then time. Jobs of duration 0 that share an instant go parents first."""
     tolerance = tolerance_of(plan)
     # Most plans list each machine's rows in turn. NumPy sorts 16-bit numbers in linear time.
@@ -143,14 +162,17 @@ def _keep_first_on_each_host(rows: Timeline) -> None:
 
 @inlined
 def travel_time(graph: Graph, rows: Timeline, edge: int, sender: int, receiver: int) -> float:
-    """The time that the input along `edge` takes from one row's host to another's."""
+    """The time that the input along `edge` takes from one row's host to another's, if alone."""
     source, target = rows.host[sender], rows.host[receiver]
     link = source * rows.stride + target if rows.stride else int(source != target)
     time = rows.delay[link]
     if len(graph.transfer) and source != target:
         time += graph.transfer[edge]
     if len(graph.size):
-        time += graph.size[edge] / rows.bandwidth[link]
+        rate = rows.bandwidth[link]
+        if len(rows.connection) and source != target:
+            rate = min(rate, rows.connection[source], rows.connection[target])
+        time += graph.size[edge] / rate
     return time
 
 
@@ -170,6 +192,15 @@ def _first_on_host(rows: Timeline, job: int, host: int) -> int:
         else:
             high = middle
     return rows.holders[low] if rows.host[rows.holders[low]] == host else -1
+
+
+@inlined
+def free_copy(rows: Timeline, job: int, row: int) -> int:
+    """The job's copy that the row's host has in time and shares for free, or -1."""
+    if len(rows.is_free) == 0 or not rows.is_free[rows.host[row]]:
+        return -1
+    near, now = _first_on_host(rows, job, rows.host[row]), rows.start[row]
+    return near if near >= 0 and rows.end[near] <= now + rows.tolerance * now else -1
 
 
 @inlined
@@ -210,7 +241,7 @@ def best_sender(
     first = rows.first_copy[parent]
     if len(rows.holders) == 0 or rows.holder_start[parent + 1] - rows.holder_start[parent] == 1:
         return first
-    if rows.stride:
+    if len(sweep.sender):
         return _search_hosts(graph, rows, sweep, edge, row, soon_enough)
     # All other hosts are equally far, so of their copies only the first matters.
     near = _first_on_host(rows, parent, rows.host[row])

@@ -78,9 +78,14 @@ def _check_ranges(plan: Plan) -> None:
             raise InfeasibleSchedule(f"{event}, {problem}")
 
 
-def _check(plan: Plan, run: Run) -> Timeline:
+def check_places(plan: Plan) -> None:
+    """All that does not depend on when rows start."""
     _check_ranges(plan)
     check_hosts(plan)
+
+
+def _check(plan: Plan, run: Run) -> Timeline:
+    check_places(plan)
     dag, rows = plan.dag, new_timeline(plan)
     with run.step("validating", len(rows.job)) as watch:
         row, parent, sent = _first_violation(dag.graph, rows, new_sweep(rows), watch)

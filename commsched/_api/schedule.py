@@ -96,7 +96,10 @@ class Schedule:
 
     @cached_property
     def n_transfers(self) -> int:
-        """The pairs of a result and a machine that needs it before making it itself."""
+        """The pairs of a result and a machine that needs it before making it itself.
+
+        A host whose cores share for free counts as one machine.
+        """
         from commsched._analysis.traffic import count_transfers
 
         return count_transfers(self._data)
@@ -119,34 +122,41 @@ class Schedule:
     def transfers(self) -> pa.Table:
         """The results that travel between machines, in the order that they are sent.
 
-        A result goes to a machine once, or once for each different delay if edges have their own
-        delays or sizes. So there can be more rows than `n_transfers`.
+        A result goes once to a machine, or to a host whose cores share for free. It has a row for
+        each different delay if edges have their own delays or sizes, so there can be more rows
+        than `n_transfers`. Where connections are shared, the times are those of `simulate`.
 
         Returns
         -------
         pyarrow.Table
             The result of ``job`` leaves ``from_machine`` for ``to_machine`` at time ``sent``, when
             the sending copy ends, and ``arrives``. Job ``needed_by`` uses it first, at
-            ``needed_at``. On a cluster, ``from_host`` and ``to_host`` follow.
+            ``needed_at``. On a cluster, ``from_host`` and ``to_host`` follow. Shared connections
+            add the ``size``, when its first byte ``began`` to move, and the time lost ``queued``.
         """
+        from commsched._analysis.course import course_of
         from commsched._analysis.flow import transfers_table
 
-        return transfers_table(self._data)
+        return transfers_table(course_of(self._data))
 
     def critical_path(self) -> pa.Table:
         """The chain of jobs and waits that sets the makespan, from time 0 on.
+
+        Where connections are shared, the times are those of `simulate`.
 
         Returns
         -------
         pyarrow.Table
             ``job``, ``machine``, ``start`` and ``end``. ``waits_for`` ties a row to the one before:
-            ``"input"`` on the same machine, ``"transfer"`` of an input, or just the ``"machine"``;
+            an ``"input"`` that is at hand, the ``"transfer"`` of one, or just the ``"machine"``;
             the first row has ``"start"``. The time between them is the transfer's ``delay``, plus
             ``idle`` time for which the model gives no reason. On a cluster, ``host`` follows.
+            Shared connections add ``queued``: the part of the delay that other transfers cause.
         """
+        from commsched._analysis.course import course_of
         from commsched._analysis.flow import critical_path_table
 
-        return critical_path_table(self._data)
+        return critical_path_table(course_of(self._data))
 
     def plot(
         self, ax: Any = None, *, window: tuple[float, float] | None = None, transfers: bool = True

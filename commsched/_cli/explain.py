@@ -1,14 +1,32 @@
-"""Say what sets a schedule's makespan, and which results it sends."""
+"""Say why a schedule takes as long as it does, which hosts are busiest, and what it sends."""
+
+from __future__ import annotations
 
 import argparse
 import os
+from typing import TYPE_CHECKING, Any
 
 import commsched as cs
 from commsched._cli.inputs import check_output, read_graph
 from commsched._cli.machines import add_plan_arguments, read_plan
 from commsched._cli.tables import TABLE_SUFFIXES, write_table
 from commsched._cli.terminal import report
-from commsched._views.text import figure
+from commsched._views.text import counted, figure
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+    from commsched._analysis.course import Course
+    from commsched._model.plan import Plan
+
+_REASONS = {
+    "working": "working",
+    "wire": "on the wire",
+    "queueing": "queueing for a connection",
+    "machine": "waiting for a machine",
+    "idle": "idle",
+}
+_HOSTS_SHOWN = 5
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,7 +38,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from commsched._model.columns import to_numpy
+    from commsched._analysis.course import course_of
+    from commsched._analysis.flow import critical_path_table, transfers_table
 
     outputs = {"transfers": arguments.transfers, "critical path": arguments.critical_path}
     outputs = {content: name for content, name in outputs.items() if name is not None}
@@ -29,23 +48,79 @@ def execute(arguments: argparse.Namespace) -> None:
     if len(set(map(os.path.realpath, outputs.values()))) < len(outputs):
         raise cs.CommschedError("the transfers and the critical path each need their own file")
     plan = read_plan(arguments, read_graph(arguments))
-    transfers, path = plan.transfers(), plan.critical_path()
+    course = course_of(plan._data)
+    transfers, path = transfers_table(course), critical_path_table(course)
     for content, name in outputs.items():
         write_table(transfers if content == "transfers" else path, name, content, plan.dag)
+    makespan, parts, hosts = course.plan.makespan, _parts(path), _hosts(course)
+    reasons = _reasons(path)
+    facts: dict[str, Any] = {"makespan": makespan}
+    lines = {"makespan": figure(makespan)}
+    if course.feeds is not None:
+        facts["planned_makespan"] = plan.makespan
+        if figure(plan.makespan) != figure(makespan):
+            lines["makespan"] += f" when simulated; the plan says {figure(plan.makespan)}"
+    facts |= {"transfers": len(transfers), "critical_path": {"jobs": len(path), **parts}}
+    facts |= {"reasons": reasons, **({"hosts": hosts} if hosts else {})}
+    lines |= {"transfers": figure(len(transfers)), "critical path": counted(len(path), "job")}
+    for name, time in reasons.items():
+        lines[f"  {_REASONS[name]}"] = f"{figure(time)} ({time / (makespan or 1):.1%})"
+    report(arguments.json, facts, lines | _host_lines(course.plan, hosts))
+
+
+def _parts(path: pa.Table) -> dict[str, float]:
+    from commsched._model.columns import to_numpy
+
     start, end, delay, idle = (to_numpy(path[name]) for name in ("start", "end", "delay", "idle"))
-    parts = {
-        "work": (end - start).sum().item(),
-        "delay": delay.sum().item(),
-        "idle": idle.sum().item(),
-    }
-    lines = {
-        "makespan": figure(plan.makespan),
-        "transfers": figure(len(transfers)),
-        "critical path": f"{len(path):,} jobs",
-        **{
-            f"  {name}": f"{figure(time)} ({time / (plan.makespan or 1):.1%})"
-            for name, time in parts.items()
-        },
-    }
-    facts = {"makespan": plan.makespan, "transfers": len(transfers)}
-    report(arguments.json, {**facts, "critical_path": {"jobs": len(path), **parts}}, lines)
+    parts = {"work": end - start, "delay": delay, "idle": idle}
+    return {name: times.sum().item() for name, times in parts.items()}
+
+
+def _reasons(path: pa.Table) -> dict[str, float]:
+    """They add up to the makespan. A job that only holds up the next is a wait for a machine."""
+    import numpy as np
+
+    from commsched._model.columns import to_numpy
+
+    start, end, delay, idle = (to_numpy(path[name]) for name in ("start", "end", "delay", "idle"))
+    queued = to_numpy(path["queued"]) if "queued" in path.column_names else 0 * delay
+    holds_up = np.roll([cause == "machine" for cause in path["waits_for"].to_pylist()], -1)
+    took, holds_up = end - start, holds_up.astype(bool)
+    times = took[~holds_up], delay - queued, queued, took[holds_up], idle
+    return {name: time.sum().item() for name, time in zip(_REASONS, times, strict=True)}
+
+
+def _hosts(course: Course) -> list[dict[str, Any]]:
+    """The busiest first."""
+    from commsched._analysis.loads import loads_of
+    from commsched._analysis.memory import memory_used
+
+    plan, cluster = course.plan, course.plan.cluster
+    if cluster is None:
+        return []
+    loads = loads_of(course, cluster)
+    columns = {"cores": loads.cores} if course.feeds is None else loads._asdict()
+    if plan.dag.needs.memory is not None:
+        columns["memory"] = memory_used(plan)
+    busiest = sorted(range(cluster.n_hosts), key=lambda host: -max(load[host] for load in loads))
+    return [
+        {
+            "host": host,
+            **({} if cluster.names is None else {"name": cluster.names[host]}),
+            **{name: float(values[host]) for name, values in columns.items()},
+        }
+        for host in busiest
+    ]
+
+
+def _host_lines(plan: Plan, hosts: list[dict[str, Any]]) -> dict[str, str]:
+    from commsched._analysis.loads import Loads
+    from commsched._views.machines import host_text, memory_texts
+
+    lines = {}
+    if (cluster := plan.cluster) is not None:
+        lines["busiest hosts"] = f"{len(hosts[:_HOSTS_SHOWN])} of {len(hosts):,}"
+        for each in hosts[:_HOSTS_SHOWN]:
+            loads = (f"{name} {each[name]:.0%}" for name in Loads._fields if name in each)
+            lines[f"  {host_text(cluster, each['host'])}"] = ", ".join(loads)
+    return lines | {f"memory of {host}": text for host, text in memory_texts(plan).items()}

@@ -107,19 +107,24 @@ def _has_bandwidth(machines: int | cs.Cluster) -> bool:
     return isinstance(machines, cs.Cluster) and machines._data.limits_bandwidth
 
 
-def read_plan(arguments: argparse.Namespace, dag: cs.Dag) -> cs.Schedule:
+def read_plan(arguments: argparse.Namespace, dag: cs.Dag, check_ends: bool = True) -> cs.Schedule:
     """For a command with `add_plan_arguments`."""
-    machines = named_machines(arguments)
-    options = {name: getattr(arguments, name) for name in ("delay", "encoding", "decimal")}
-    with notices_as_lines():
-        plan = cs.read_schedule(arguments.plan, dag, machines, **options)
-    if machines is not None or arguments.host_bandwidth is None:
-        return plan
+    from commsched._api.cluster import machines_of
+    from commsched._formats import plans
     from commsched._model.cluster_checks import with_host_bandwidth
     from commsched._model.rows import moved_to
 
-    cluster = with_host_bandwidth(plan._data.cluster or plan.machines, arguments.host_bandwidth)
-    return cs.Schedule._of(dag, moved_to(plan._data, cluster, plan.delay))
+    named = named_machines(arguments)
+    machines = None if named is None else machines_of(named)
+    options = {name: getattr(arguments, name) for name in ("delay", "encoding", "decimal")}
+    with notices_as_lines():
+        plan = plans.read_plan(
+            arguments.plan, dag._data, machines, check_ends=check_ends, **options
+        )
+    if machines is None and arguments.host_bandwidth is not None:
+        cluster = with_host_bandwidth(plan.cluster or plan.machines, arguments.host_bandwidth)
+        plan = moved_to(plan, cluster, plan.delay)
+    return cs.Schedule._of(dag, plan)
 
 
 def cluster_facts(plan: cs.Schedule) -> dict[str, Any]:

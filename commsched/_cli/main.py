@@ -25,6 +25,7 @@ from commsched._views.text import printable
 COMMANDS = (
     "schedule",
     "validate",
+    "simulate",
     "info",
     "convert",
     "generate",

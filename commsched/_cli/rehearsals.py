@@ -44,6 +44,16 @@ def _analysis(on_cluster: bool) -> None:
     _ = plan.lower_bound, plan.n_transfers, plan.transfers(), plan.critical_path()
 
 
+def _simulation() -> None:
+    """On identical machines, on a cluster, and with its connections shared."""
+    source, target = np.divmod(np.arange(36), 6)
+    dag = cs.Dag.from_edges(source, 6 + target, size=1 + source)
+    plan = cs.schedule(dag, _IDENTICAL, method="fast")
+    for machines in (None, _machines(True), cs.Cluster([2, 1, 1], host_bandwidth=[1, 2, 3])):
+        true = cs.simulate(plan, machines)
+    _ = true.lower_bound, true.critical_path()
+
+
 def _graphs() -> None:
     """Ids as text and as scattered numbers, out of order."""
     numbers = np.arange(5000)[::-1] * 2**40
@@ -90,6 +100,7 @@ REHEARSALS: list[Callable[[], None]] = [
         for use in (_mesh, _analysis, _auto)
         for on_cluster in (True, False)
     ),
+    _simulation,
     _solver,
     _program,
 ]

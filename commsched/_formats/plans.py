@@ -35,6 +35,7 @@ def read_plan(
     *,
     encoding: str | None = None,
     decimal: str | None = None,
+    check_ends: bool = True,
 ) -> Plan:
     if machines is not None and not isinstance(machines, ClusterData):
         machines = whole_number("machines", machines, 1)
@@ -46,7 +47,7 @@ def read_plan(
             reading.id_limit = max(reading.id_limit, 2 * longest + 1)  # CSV doubles quotes
         sheet = table_contents(source, SCHEDULE, reading)
         with sheet.faults():
-            return _from_sheet(sheet, dag, machines, delay)
+            return _from_sheet(sheet, dag, machines, delay, check_ends)
 
     return supervised(build, name_of(source), encoding=encoding, decimal=decimal)
 
@@ -75,7 +76,11 @@ def _numbers(sheet: Sheet, column: str) -> pa.ChunkedArray:
 
 
 def _from_sheet(
-    sheet: Sheet, dag: DagData, machines: int | ClusterData | None, delay: float | None
+    sheet: Sheet,
+    dag: DagData,
+    machines: int | ClusterData | None,
+    delay: float | None,
+    check_ends: bool,
 ) -> Plan:
     stamp = sheet.stamp
     if not names.has_roles(SCHEDULE.headers[0], sheet.names, {}):
@@ -91,6 +96,7 @@ def _from_sheet(
     table = {
         role: _ids_like(dag, sheet, column) if role == "job" else _numbers(sheet, column)
         for role, column in found.items()
+        if check_ends or role != "end"
     }
     try:
         rows = pa.Table.from_arrays(list(table.values()), list(table))

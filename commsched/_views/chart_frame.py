@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -17,52 +17,94 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_HOST_NAMES, _HOST_LETTERS, _TITLE_LETTERS = 28, 24, 90
+_MOST_TICKS = 17
 _HOST_BORDER = "#6b7780"
 
 
-def draw_frame(ax: Axes, plan: Plan, machines: Ints) -> None:
-    """`machines` holds the machine of each lane."""
+class Lanes(NamedTuple):
+    """The rows of a chart, from the top. A host's connection lies below its machines."""
+
+    machines: Ints
+    of_machine: Ints  # beside `machines`
+    hosts: Ints  # those whose connections are shown
+    of_connection: Ints  # beside `hosts`
+
+    @property
+    def total(self) -> int:
+        return len(self.machines) + len(self.hosts)
+
+
+def new_lanes(plan: Plan, machines: Ints, with_connections: bool) -> Lanes:
+    lane = np.arange(len(machines))
+    if plan.cluster is None or not with_connections:
+        return Lanes(machines, lane, lane[:0], lane[:0])
+    hosts, above, cores = np.unique(
+        plan.cluster.host[machines], return_inverse=True, return_counts=True
+    )
+    return Lanes(machines, lane + above, hosts, (cores + 1).cumsum() - 1)
+
+
+def draw_frame(ax: Axes, plan: Plan, lanes: Lanes, planned: float) -> None:
+    """`plan` has the true times, and `planned` is the makespan that was promised."""
     from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-    def machine_at(lane: float, _: object) -> str:
-        return str(machines[int(lane)]) if 0 <= lane < len(machines) else ""
-
-    ax.set_ylim(len(machines) - 0.5, -0.5)
-    ax.yaxis.set_major_locator(MaxNLocator(17, integer=True, steps=[1, 2, 4, 8], min_n_ticks=1))
-    ax.yaxis.set_major_formatter(FuncFormatter(machine_at))
+    machines = lanes.machines
+    names = dict(zip(lanes.of_machine.tolist(), map(str, machines), strict=True))
+    names |= dict.fromkeys(lanes.of_connection.tolist(), "connection")
+    ax.set_ylim(lanes.total - 0.5, -0.5)
+    ticks = MaxNLocator(_MOST_TICKS, integer=True, steps=[1, 2, 4, 8], min_n_ticks=1)
+    if len(lanes.hosts) == 0:
+        ax.yaxis.set_major_locator(ticks)
+    elif lanes.total <= 1.5 * _MOST_TICKS:
+        ax.set_yticks(range(lanes.total))
+    else:
+        chosen = np.asarray(ticks.tick_values(0, len(machines) - 1), int)
+        ax.set_yticks(lanes.of_machine[chosen[chosen < len(machines)]])
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda lane, _: names.get(lane, "")))
     ax.xaxis.set_major_locator(MaxNLocator(8, integer=plan.whole, steps=[1, 2, 5]))
     ax.xaxis.set_major_formatter("{x:,.12g}")
     ax.set_xlabel("time")
     ax.set_ylabel("machine" if len(machines) == plan.machines else "machine (idle ones left out)")
     ax.spines[["top", "right"]].set_visible(False)
-    ax.set_title(_title(plan), loc="left", pad=22, fontsize=11, **LITERAL)
+    ax.set_title(_title(plan, planned), loc="left", pad=22, fontsize=11, **LITERAL)
     if plan.cluster is not None:
-        _draw_hosts(ax, plan.cluster, machines)
+        _draw_hosts(ax, plan.cluster, lanes)
 
 
-def _title(plan: Plan) -> str:
-    result = f"Makespan {figure(plan.makespan)}: {plan.dag.n_jobs:,} jobs"
+def _title(plan: Plan, planned: float) -> str:
+    result = f"Makespan {figure(plan.makespan)}"
+    if figure(planned) != figure(plan.makespan):
+        result += f" (planned {figure(planned)})"
+    result += f": {plan.dag.n_jobs:,} jobs"
     setting = f"on {setting_text(plan)}"
     if plan.method != "unknown":
         setting += f", by {printable(plan.method)}"
     return (" " if len(result + setting) < _TITLE_LETTERS else "\n").join((result, setting))
 
 
-def _draw_hosts(ax: Axes, cluster: ClusterData, machines: Ints) -> None:
+def _host_label(cluster: ClusterData, host: int, with_speed: bool) -> str:
+    notes = (
+        [] if cluster.kind is None else [shortened(printable(cluster.kind[host]), _HOST_LETTERS)]
+    )
+    notes += [f"speed {cluster.speed[host]:.3g}"] * with_speed
+    name = shortened(host_text(cluster, host), _HOST_LETTERS)
+    return f"{name} ({', '.join(notes)})" if notes else name
+
+
+def _draw_hosts(ax: Axes, cluster: ClusterData, lanes: Lanes) -> None:
     """Each host's name beside its lanes, as far as there is room, and lines between hosts."""
-    hosts, first, lanes = np.unique(cluster.host[machines], return_index=True, return_counts=True)
-    middle = first + (lanes - 1) / 2
+    hosts, first = np.unique(cluster.host[lanes.machines], return_index=True)
+    first = lanes.of_machine[first]
+    middle = first + (np.diff(first, append=lanes.total) - 1) / 2
     named = [0]
     for at in range(1, len(hosts)):
-        if middle[at] - middle[named[-1]] >= len(machines) / _MOST_HOST_NAMES:
+        if middle[at] - middle[named[-1]] >= lanes.total / _MOST_HOST_NAMES:
             named.append(at)
-    labels = [shortened(host_text(cluster, host), _HOST_LETTERS) for host in hosts[named]]
-    if np.any(cluster.speed != cluster.speed[0]):
-        speeds = cluster.speed[hosts[named]]
-        labels = [f"{name} (speed {speed:.3g})" for name, speed in zip(labels, speeds, strict=True)]
+    has_speeds = bool(np.any(cluster.speed != cluster.speed[0]))
+    labels = [_host_label(cluster, host, has_speeds) for host in hosts[named]]
     side = ax.secondary_yaxis("right")
     side.set_yticks(middle[named], labels, fontsize=9, **LITERAL)
     side.tick_params(length=0)
     side.spines["right"].set_visible(False)
-    if len(hosts) < len(machines) and len(hosts) <= _MOST_HOST_NAMES:
+    if len(hosts) < lanes.total and len(hosts) <= _MOST_HOST_NAMES:
         ax.hlines(first[1:] - 0.5, 0, 1, _HOST_BORDER, lw=0.7, transform=ax.get_yaxis_transform())

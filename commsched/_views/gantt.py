@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from commsched._analysis.bounds import plan_lower_bound
+from commsched._analysis.course import Course, course_of
 from commsched._analysis.flow import find_transfers
-from commsched._analysis.timeline import Timeline
-from commsched._analysis.validate import checked_timeline
+from commsched._analysis.loads import WAYS, Spans, busy_spans
 from commsched._errors import CommschedError
 from commsched._model.checks import span
 from commsched._model.plan import Plan
 from commsched._runtime.arrays import Flags, Floats, Ints
 from commsched._views.canvas import LITERAL, needs_matplotlib, new_figure
-from commsched._views.chart_frame import draw_frame
+from commsched._views.chart_frame import Lanes, draw_frame, new_lanes
 from commsched._views.text import figure as number_text
 from commsched._views.text import printable, shortened
 
@@ -28,6 +28,7 @@ with needs_matplotlib():
     from matplotlib.patches import FancyArrowPatch, Patch
 
 _JOB, _COPY, _BOUND, _INK = "#7fb2dd", "#f5a23c", "#c1272d", "#26323c"
+_WAYS, _CONNECTION_BINS = ("#6bb68a", "#a98bc9"), 750
 _MOST_NAMES, _MOST_ARROWS, _MOST_BARS = 150, 100, 5000
 _MOST_IDLE_LANES = 64  # with more machines than this, those that run nothing are left out
 _MOST_LANES, _TIME_BINS = 400, 250  # a lane takes a pixel or more, and a bin a few
@@ -51,33 +52,39 @@ def plot(
     """Draw on `ax`, or else on the whole of `figure`, or else on a new figure."""
     if ax is not None and not isinstance(ax, Axes):
         raise CommschedError(f"ax must be a Matplotlib Axes, not {type(ax).__name__}")
-    left, right = (0, plan.makespan or 1) if window is None else _checked(window)
-    rows = checked_timeline(plan)
+    window = None if window is None else _checked(window)
+    course = course_of(plan)
+    rows, (left, right) = course.rows, window or (0, course.plan.makespan or 1)
     machines = np.arange(min(plan.machines, _MOST_IDLE_LANES))
     if plan.machines > _MOST_IDLE_LANES and len(rows.job):
         machines = np.unique(rows.machine)
-    lane = np.searchsorted(machines, rows.machine)
+    lanes = new_lanes(
+        plan, machines, course.feeds is not None and len(machines) <= _MOST_LANES // 2
+    )
+    lane = lanes.of_machine[np.searchsorted(machines, rows.machine)]
     seen = (rows.end >= left) & (rows.start <= right)
     seen &= (rows.start == rows.end) | ((rows.end > left) & (rows.start < right))
     start, end = (np.clip(time[seen], left, right) for time in (rows.start, rows.end))
     bars = _Bars(rows.job[seen], lane[seen], start, end, rows.is_copy()[seen])
     if ax is None:
         figure = figure or new_figure()
-        figure.set_size_inches(10, min(1.8 + 0.45 * len(machines), 6))
+        figure.set_size_inches(10, min(1.8 + 0.45 * lanes.total, 6))
         ax = figure.add_subplot()
 
-    as_bars = len(bars.job) <= _MOST_BARS and len(machines) <= _MOST_LANES
+    as_bars = len(bars.job) <= _MOST_BARS and lanes.total <= _MOST_LANES
     if as_bars:
         _draw_bars(ax, bars)
     else:
-        _draw_utilisation(ax, bars, len(machines), left, right)
+        _draw_utilisation(ax, bars, lanes.total, left, right)
     key: list[Any] = [Patch(color=_JOB, label="job" if as_bars else "share of time busy")]
     if bars.is_copy.any():
         key.append(Patch(color=_COPY, label="extra copy"))
+    if course.feeds is not None and len(lanes.of_connection):
+        key += _draw_connections(ax, busy_spans(course, course.feeds), lanes, left, right)
     ax.set_xlim(left, right + 0.01 * (right - left))
-    draw_frame(ax, plan, machines)
+    draw_frame(ax, course.plan, lanes, plan.makespan)
     if len(bars.job) <= _MOST_NAMES:
-        key += _draw_transfers(ax, plan, rows, lane, seen) if transfers else []
+        key += _draw_transfers(ax, course, lane, seen) if transfers else []
         _draw_names(ax, plan, bars)
     bound = plan_lower_bound(plan)
     if left <= bound <= right:
@@ -144,9 +151,23 @@ def _draw_utilisation(ax: Axes, bars: _Bars, machines: int, left: float, right: 
         ax.hlines(np.arange(machines - 1) + 0.5, left, right, "white", lw=min(1.5, 32 / machines))
 
 
-def _draw_transfers(ax: Axes, plan: Plan, rows: Timeline, lane: Ints, seen: Flags) -> list[Any]:
+def _draw_connections(ax: Axes, spans: Spans, lanes: Lanes, left: float, right: float) -> list[Any]:
+    """A connection's lane has a half for each way, coloured while it is in use."""
+    scale = _CONNECTION_BINS / (right - left)
+    start, end = ((time.clip(left, right) - left) * scale for time in (spans.start, spans.end))
+    half = 2 * lanes.of_connection[np.searchsorted(lanes.hosts, spans.host)] + spans.way
+    image = np.zeros((2 * lanes.total, _CONNECTION_BINS, 4))
+    image[..., 3] = _utilisation(half, start, end, len(image), _CONNECTION_BINS).clip(0, 1)
+    for way, colour in enumerate(_WAYS):
+        image[way::2, :, :3] = to_rgb(colour)
+    extent = (left, right, lanes.total - 0.5, -0.5)
+    ax.imshow(image, aspect="auto", interpolation="nearest", extent=extent)
+    return [Patch(color=colour, label=way) for way, colour in zip(WAYS, _WAYS, strict=True)]
+
+
+def _draw_transfers(ax: Axes, course: Course, lane: Ints, seen: Flags) -> list[Any]:
     """An arrow from each result's sending to its first use. Returns entries for the key."""
-    sender, receiver, _ = find_transfers(plan.dag.graph, rows)
+    rows, (sender, receiver, _) = course.rows, find_transfers(course)
     shown = np.flatnonzero(seen[receiver])
     if not 0 < len(shown) <= _MOST_ARROWS:
         return []

@@ -8,16 +8,19 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from commsched._analysis.course import Course, course_of
 from commsched._analysis.flow import find_transfers
+from commsched._analysis.loads import WAYS, Spans, busy_spans
 from commsched._analysis.timeline import Timeline
-from commsched._analysis.validate import checked_timeline
 from commsched._formats.syntax.lines import content
 from commsched._formats.writers.text import _JSON_ESCAPES, _concatenated, _in_quotes
+from commsched._model.cluster import ClusterData
 from commsched._model.columns import text_array, times_column, to_arrow
 from commsched._model.plan import Plan
 from commsched._runtime.arrays import Floats, Ints
 from commsched._runtime.atomic import atomic_write
 from commsched._views.machines import host_text, setting_text
+from commsched._views.text import printable
 
 _FORMAT_VERSION = 1
 _BATCH = 100_000
@@ -27,7 +30,8 @@ _SHORTEST_SECONDS, _LONGEST_SECONDS = 1e-2, 1e6
 
 
 def write_trace(plan: Plan, path: str | os.PathLike[str], transfers: bool) -> None:
-    rows, units = checked_timeline(plan), _units_per_second(plan.makespan)
+    plan, rows, feeds = course = course_of(plan)
+    units = _units_per_second(plan.makespan)
     about = {name: getattr(plan, name) for name in ("machines", "delay", "method", "makespan")}
     if plan.cluster is not None:
         about["cluster"] = setting_text(plan)
@@ -40,8 +44,11 @@ def write_trace(plan: Plan, path: str | os.PathLike[str], transfers: bool) -> No
         file.write(json.dumps(process).encode())
         file.writelines(_tracks(plan, rows))
         file.writelines(_slices(plan, rows, *ticks))
+        if feeds is not None and plan.cluster is not None:
+            spans = busy_spans(course, feeds)
+            file.writelines(_connections(plan.cluster, np.unique(rows.host), spans, units))
         if transfers:
-            file.writelines(_flows(plan, rows, *ticks))
+            file.writelines(_flows(course, *ticks))
         file.write(b"\n]}\n")
 
 
@@ -72,22 +79,28 @@ def _events(template: str, *columns: Any) -> Any:
     return content(_concatenated(*parts))
 
 
+def _named(tracks: Ints, names: list[str], sort_index: Ints) -> Iterator[bytes]:
+    """Viewers sort tracks of one index by their numbers."""
+    quoted = text_array([json.dumps(name) for name in names])
+    for key, values in (("name", quoted), ("sort_index", sort_index)):
+        template = f'{{"ph":"M","pid":1,"tid":%,"name":"thread_{key}","args":{{"{key}":%}}}}'
+        yield _events(template, tracks, values)
+
+
 def _tracks(plan: Plan, rows: Timeline) -> Iterator[bytes]:
     machines = np.unique(rows.machine).astype(np.int64)
     for batch in _batches(len(machines)):
         machine = machines[batch]
-        for key, values in (("name", _track_names(plan, machine)), ("sort_index", machine)):
-            template = f'{{"ph":"M","pid":1,"tid":%,"name":"thread_{key}","args":{{"{key}":%}}}}'
-            yield _events(template, _track(machine), values)
+        names = [f"machine {number}" for number in machine.tolist()]
+        if (cluster := plan.cluster) is not None:
+            hosts = (_host_name(cluster, host) for host in cluster.host[machine])
+            names = [f"{host}, {name}" for host, name in zip(hosts, names, strict=True)]
+        yield from _named(_track(machine), names, machine)
 
 
-def _track_names(plan: Plan, machines: Ints) -> pa.Array:
-    """As JSON strings."""
-    names = [f"machine {machine}" for machine in machines.tolist()]
-    if (cluster := plan.cluster) is not None:
-        hosts = (host_text(cluster, host) for host in cluster.host[machines])
-        names = [f"{host}, {name}" for host, name in zip(hosts, names, strict=True)]
-    return text_array([json.dumps(name) for name in names])
+def _host_name(cluster: ClusterData, host: int) -> str:
+    kind = "" if cluster.kind is None else f" ({printable(cluster.kind[host])})"
+    return host_text(cluster, host) + kind
 
 
 def _track(machine: Ints) -> Ints:
@@ -111,9 +124,30 @@ def _slices(plan: Plan, rows: Timeline, start: Ints, end: Ints) -> Iterator[byte
         )
 
 
-def _flows(plan: Plan, rows: Timeline, start: Ints, end: Ints) -> Iterator[bytes]:
+def _connections(cluster: ClusterData, hosts: Ints, spans: Spans, units: float) -> Iterator[bytes]:
+    """A track for each way, below the host's machines. A slice says how many transfers share it."""
+
+    def track(host: Ints, way: Any) -> Ints:
+        return _track(cluster.n_machines + len(WAYS) * host.astype(np.int64) + way)
+
+    last_machine = cluster.cores.cumsum()[hosts] - 1
+    for way, doing in enumerate(WAYS):
+        names = [f"{_host_name(cluster, host)}, connection, {doing}" for host in hosts]
+        yield from _named(track(hosts, way), names, last_machine)
+    for batch in _batches(len(spans.host)):
+        start, end = (_microseconds(time[batch], units) for time in (spans.start, spans.end))
+        yield _events(
+            '{"ph":"X","pid":1,"tid":%,"name":"% under way","cat":"connection","ts":%,"dur":%}',
+            track(spans.host[batch], spans.way[batch]),
+            spans.transfers[batch],
+            start,
+            end - start,
+        )
+
+
+def _flows(course: Course, start: Ints, end: Ints) -> Iterator[bytes]:
     """A flow binds to the slice around its time, so each end sits in the middle of its job."""
-    sender, receiver, _ = find_transfers(plan.dag.graph, rows)
+    rows, (sender, receiver, _) = course.rows, find_transfers(course)
     numbers = np.arange(len(sender))
     for batch in _batches(len(sender)):
         for phase, row in (('"s"', sender[batch]), ('"f","bp":"e"', receiver[batch])):

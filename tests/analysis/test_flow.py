@@ -163,6 +163,7 @@ def test_the_command_explains_a_plan_from_another_tool(tmp_path, monkeypatch, ca
         "makespan": 9,
         "transfers": 1,
         "critical_path": {"jobs": 2, "work": 2, "delay": 5, "idle": 2},
+        "reasons": {"working": 2, "wire": 5, "queueing": 0, "machine": 0, "idle": 2},
     }
     sent = list(csv.reader((tmp_path / "sent.csv").read_text().splitlines()))
     assert sent[1:] == [["a", "0", "1", "1", "6", "b", "8"]]

@@ -23,6 +23,15 @@ def plan_of(case, rows, dag=None):
     return cs.read_schedule(pa.table(columns), dag or case.dag(), case.cluster(), case.delay)
 
 
+def place_of(case, machine):
+    """The first core of a host whose cores share for free, or else the machine."""
+    host, (_, _, delay, bandwidth, _) = case.hosts.host_of(machine), case.hosts
+    has_delay = isinstance(delay, list) and delay[host][host]
+    is_slow = isinstance(bandwidth, list) and bandwidth[host][host] < np.inf
+    is_free = not has_delay and not (is_slow and any(case.sizes.values()))
+    return sum(case.hosts.cores[:host]) if is_free else machine
+
+
 @given(cluster_cases(max_jobs=12, exact=True), RANDOM)
 def test_validation_agrees_with_the_reference_on_damaged_schedules(case, rng):
     dag, rows = case.dag(), careless_rows(case, rng)
@@ -45,9 +54,10 @@ def test_each_needed_result_is_sent_by_the_copy_that_arrives_first(case, rng):
     for job, machine, start in sorted(rows, key=lambda row: row[2]):
         for edge in (edge for edge in case.edges if edge[1] == job):
             ends = [(at, t + case.run_time(edge[0], at)) for j, at, t in rows if j == edge[0]]
-            if not any(at == machine and end <= start for at, end in ends):
+            place = place_of(case, machine)
+            if not any(place_of(case, at) == place and end <= start for at, end in ends):
                 first = min(end + case.send_time(edge, at, machine) for at, end in ends)
-                needs.setdefault((edge[0], machine, first), start)
+                needs.setdefault((edge[0], place, first), start)
     found, labels = {}, case.hosts.names or range(len(case.hosts.cores))
     for sent in plan.transfers().to_pylist():
         job, route = sent["job"], (sent["from_machine"], sent["to_machine"])
@@ -55,7 +65,7 @@ def test_each_needed_result_is_sent_by_the_copy_that_arrives_first(case, rng):
         assert sent["arrives"] == sent["sent"] + case.send_time((job, sent["needed_by"]), *route)
         hosts = [labels[case.hosts.host_of(machine)] for machine in route]
         assert [sent["from_host"], sent["to_host"]] == hosts
-        key = job, route[1], sent["arrives"]
+        key = job, place_of(case, route[1]), sent["arrives"]
         found[key] = min(sent["needed_at"], found.get(key, np.inf))
     assert found == needs
     assert plan.n_transfers == len({need[:2] for need in needs})
@@ -69,7 +79,7 @@ def test_the_critical_path_accounts_for_the_makespan(case, rng):
     assert not any(step["idle"] for step in path if step["end"] > step["start"])
     for before, step in pairwise(path):
         route = before["machine"], step["machine"]
-        assert (step["waits_for"] == "transfer") == (route[0] != route[1])
+        assert (step["waits_for"] == "transfer") == (len({place_of(case, at) for at in route}) > 1)
         assert step["delay"] == case.send_time((before["job"], step["job"]), *route)
 
 
@@ -80,7 +90,9 @@ def test_rounding_on_a_cluster_is_neither_a_violation_nor_idle_time(case):
     check_on_cluster(case, plan)
     path = plan.critical_path().to_pylist()
     assert not any(0 < step["idle"] < 1e-6 for step in path)
-    pairs = {(sent["job"], sent["to_machine"]) for sent in plan.transfers().to_pylist()}
+    pairs = {
+        (sent["job"], place_of(case, sent["to_machine"])) for sent in plan.transfers().to_pylist()
+    }
     assert plan.n_transfers == len(pairs)
 
 
@@ -108,8 +120,15 @@ def test_a_job_with_a_copy_on_each_of_very_many_hosts():
         "start": np.repeat([0, 1], hosts),
     }
     plan = cs.read_schedule(pa.table(rows), dag, cs.Cluster([2] * hosts, delay=9))
-    sent = plan.transfers()
-    assert sent["from_host"] == sent["to_host"] and len(sent) == plan.n_transfers == hosts
+    assert len(plan.transfers()) == plan.n_transfers == 0
+
+
+def test_a_result_goes_once_to_a_host_whose_cores_share_for_free():
+    dag = cs.Dag.from_edges(["a"] * 3, ["b", "c", "d"])
+    rows = pa.table({"job": list("abcd"), "machine": [0, 1, 2, 3], "start": [0, 2, 7, 6]})
+    plan = cs.read_schedule(rows, dag, cs.Cluster([2, 2], delay=5))
+    assert plan.n_transfers == 1 and plan.transfers()["needed_by"].to_pylist() == ["d"]
+    assert cs.read_schedule(rows, dag, cs.Cluster([2, 2], delay=[[0, 5], [5, 1]])).n_transfers == 2
 
 
 def test_a_plan_can_be_checked_on_other_machines():

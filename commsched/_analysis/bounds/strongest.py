@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from commsched._analysis.bounds.capacity import new_reach, time_to_share
+from commsched._analysis.bounds.connections import raise_by_connections
 from commsched._analysis.bounds.phases import raise_by_phases, scales
 from commsched._analysis.bounds.searches import raise_by_searches
 from commsched._analysis.bounds.windows import by_ending, by_window
@@ -54,6 +55,7 @@ def _bounds(problem: Problem, run: Run, effort: int, found: _Found) -> Iterator[
     yield (by_path := found.by_path())
     # Searches seldom double what the phases found.
     raise_by_searches(problem, reach, release, run, effort, 2 * by_path > load_bound(problem))
+    raise_by_connections(problem, release, run)
     yield found.by_path()
     order = rising_order(release)
     run.check()

@@ -34,7 +34,7 @@ from commsched._runtime.jit import inlined, kernel
 from commsched._runtime.tournament import Tournament, set_key
 
 # Events this close are one instant, so that rounding does not decide what is fetched next.
-_INSTANT = 1 + 2.0**-40
+_INSTANT, _INSTANT_STEPS = 1 + 2.0**-40, 64
 _FASTEST = 2.0**900  # in place of an infinite rate
 
 
@@ -87,15 +87,20 @@ def _end_row(
 
 
 @inlined
+def delay_after(links: Links, edge: int, from_host: int, to_host: int) -> float:
+    """From the passing of a transfer's last byte until the input along an edge is there."""
+    delay = links.delay[link_index(links.stride, from_host, to_host)]
+    return delay + links.own_delay[unsigned(edge)] if len(links.own_delay) else delay
+
+
+@inlined
 def _deliver(
     links: Links, rows: Rows, wiring: Wiring, times: Times, state: _State, transfer: int
 ) -> None:
-    link = link_index(links.stride, sender_of(wiring, transfer), receiver_of(wiring, transfer))
+    source, target = sender_of(wiring, transfer), receiver_of(wiring, transfer)
     wait = wiring.transfers.first_wait[transfer]
     while wait != NONE:
-        there = times.passed[transfer] + links.delay[link]
-        if len(links.own_delay):
-            there += links.own_delay[wiring.waits.edge[wait]]
+        there = times.passed[transfer] + delay_after(links, wiring.waits.edge[wait], source, target)
         _release(links, rows, wiring, times, state, unsigned(wiring.waits.row[wait]), there)
         wait = wiring.waits.next[wait]
 
@@ -165,7 +170,7 @@ def _carry_out(
     while not stopped(watch, done):
         row_ends = state.running.key[0] if state.n_running[0] else np.inf
         time = min(row_ends, state.next_due.key[1])
-        if time > now * _INSTANT and has_any(state.may_fetch):
+        if time > now * _INSTANT + _INSTANT_STEPS * links.step and has_any(state.may_fetch):
             _fetch(links, wiring, times, state, network, now)
             share_out(shares, now)
             _update_dues(links, times, state, shares, now)

@@ -184,6 +184,8 @@ def _wire(
 
 
 def wired(problem: Problem, rows: Rows, run: Run) -> Wiring:
+    links = problem.links
+    assert links is not None
     n_jobs, n_rows, room = len(problem.duration), len(rows.job), len(problem.parents)
     if n_rows > n_jobs:
         room = int(np.diff(problem.parent_start)[rows.job].sum())
@@ -195,7 +197,7 @@ def wired(problem: Problem, rows: Rows, run: Run) -> Wiring:
         np.full(n_jobs, NONE, np.int32),
         problem.parent_start.copy(),
         next_copy,
-        *np.full((3, problem.machines), NONE, np.int32),
+        *np.full((3, max(problem.machines, len(links.connection))), NONE, np.int32),
     )
     with run.step("simulating", n_jobs) as watch:
         n_transfers, _ = _wire(problem, rows, wiring, scratch, watch)
