@@ -105,7 +105,7 @@ class SlicedGraph:
 
     def rows(self, reading: Reading, first_slice: int = 0) -> Iterator[Rows]:
         """Each slice as it is stored, for `parsed`."""
-        used = list(dict.fromkeys(filter(None, self.roles)))
+        used = list(dict.fromkeys(name for name in self.roles if isinstance(name, str)))
         return self.table.runs(used, self.slice_jobs, reading, first_slice * self.slice_jobs)
 
     def ids(self, reading: Reading) -> Iterator[Ints]:

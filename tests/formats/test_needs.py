@@ -143,6 +143,12 @@ def test_durations_that_are_mappings_need_no_naming():
     assert needs(cs.read(graph)) == needs(by_table) == expected
 
 
+def test_an_accent_stored_apart_makes_no_other_group(tmp_path):
+    path = saved(tmp_path, "job,parents,set\na,,caf\u00e9\nb,a,cafe\u0301\n")
+    groups = needs(cs.read(path, columns={"together": "set"}))["together"]
+    assert groups == dict.fromkeys("ab", "caf\u00e9")
+
+
 def test_a_typed_pin_may_be_a_name_that_looks_like_a_number(tmp_path):
     path = saved(tmp_path, "job,parents,host\na,,1.0\nb,a,\n")
     assert needs(cs.read(path, columns={"host": "host"}))["host"] == {"a": "1"}

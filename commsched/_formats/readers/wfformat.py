@@ -112,8 +112,8 @@ def _runs(execution: dict[str, Any], position: dict[Any, int], reading: Reading)
     path = "workflow.execution.tasks"
     runs = objects(execution, path, [])
     key = reading.columns.get("duration", "runtimeInSeconds")
-    others = named(reading.columns).values()
-    if (key is None and not others) or not runs:
+    keys = [name for name in (key, *named(reading.columns).values()) if name is not None]
+    if not keys or not runs:
         if key is not None:
             reading.notices.append("no execution is recorded, so every job takes 1")
         return records_at([{} for _ in position], path)
@@ -123,7 +123,7 @@ def _runs(execution: dict[str, Any], position: dict[Any, int], reading: Reading)
             raise CommschedError(f"{path} lacks job {shown(name)}")
     fault = records_at(runs, path).fault
     attributes = [
-        {name: run.get(name) for name in (key, *others) if name == key or name in run}
+        {name: run.get(name) for name in keys if name == key or name in run}
         for run in (runs[row[job]] for job in range(len(position)))
     ]
     return Records(attributes, lambda job, problem: fault(row[job], problem))

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from commsched._errors import RowError
 from commsched._formats import cells
@@ -78,7 +79,9 @@ def _typed_labels(texts: pa.Array) -> pa.Array:
     lacks = cells.matches(texts, NO_VALUE)
     if (lacks | cells.matches(texts, r"^\d+(\.0)?$")).all():
         texts = cells.replaced(texts, r"\.0$", "")
-    return texts.take(columns.to_arrow(np.arange(len(texts)), lacks))
+    # An accent that is stored apart from its letter makes no other label.
+    first = cells.first_alike(pc.utf8_normalize(texts, "NFD"))
+    return texts.take(columns.to_arrow(first, lacks))
 
 
 def _given(jobs: Records, key: str, of_kind: bool) -> Records:
