@@ -23,7 +23,7 @@ from commsched._runtime.control import Progress, Run, supervise
 from commsched._schedulers.fast.greedy import greedy
 from commsched._schedulers.methods import METHODS
 from commsched._schedulers.serial import serial, with_homes
-from commsched._schedulers.timing.truth import keep, true_plan
+from commsched._schedulers.timing.truth import keep_if_shorter, true_plan
 
 
 def solve(
@@ -88,7 +88,7 @@ def solve(
         if timeout is not None and run.kept is None:
             run.keep(named(serial(problem), "fast"))
             if method not in ("auto", "fast"):
-                keep(problem, run, named(greedy(problem, run), "fast"))
+                keep_if_shorter(problem, run, named(greedy(problem, run), "fast"))
         found = scheduler(problem, run, seed, **options)
         rows = true_plan(problem, found, run)
         if rows is None or (rows.makespan > problem.ceiling and options.get("compact", True)):

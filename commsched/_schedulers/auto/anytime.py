@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from commsched._analysis.bounds import FULL_EFFORT, lower_bound
+from commsched._schedulers.auto.hosts import after_rehosting
 from commsched._schedulers.auto.improving import after_annealing, after_sweeps, tidied
 from commsched._schedulers.auto.priced import weighing
 from commsched._schedulers.auto.search import Entry, Search, keeping_cheapest
@@ -63,7 +64,8 @@ class _Anytime:
             search.run.check()
             starts = _STARTS_PER_TURN if self.settings and rng.integers(2) else 0
             plans = search.leaders(self._new_start(rng) for _ in range(starts)) or [self.best]
-            plan = after_sweeps(search, plans[0], rng)
+            plan = after_rehosting(search, plans[0], rng) if search.effort.rehosting else plans[0]
+            plan = after_sweeps(search, plan, rng)
             if search.effort.annealing:
                 after_annealing(search, plan, rng)
 

@@ -4,8 +4,11 @@ import math
 from typing import NamedTuple
 
 from commsched._analysis.bounds import FULL_EFFORT
-from commsched._model.problem import Problem
+from commsched._model.problem import Problem, is_limited, is_shared
 from commsched._schedulers.fast.method import EQUALLY_SHORT
+from commsched._schedulers.hosting.annealing import steps_to_anneal
+from commsched._schedulers.hosting.candidates import ON_DEVICES, ON_SHARED
+from commsched._schedulers.hosting.rents import has_rents
 from commsched._schedulers.improve.anneal import can_anneal
 from commsched._schedulers.lists import methods
 from commsched._schedulers.lists.methods import Candidate
@@ -16,6 +19,7 @@ _LARGE = 600_000
 _HUGE = 6_000_000
 _FEWEST_PASSES, _MOST_PASSES = 4, 96
 _PASSES_AT_SIZE_1 = 5400
+_REHOSTING = 40_000_000
 
 # Fewer windows cut less, and leave more for the scheduler to even out.
 CUTS = (Cut(windows=24), Cut(windows=6), Cut(windows=100), Cut(windows=100, evenness=0.3))
@@ -32,7 +36,9 @@ class Effort(NamedTuple):
     candidates: tuple[Candidate, ...]  # the list schedulers to start from
     regrow: bool  # whether to partition again, by the times of the best plan
     fewer_hosts: bool  # whether smaller clusters are tried
+    rents: int  # the rounds in which a price on memory is sought
     bound: int  # the steps for the lower bound
+    rehosting: int  # the steps of annealing hosts, for each finalist
     sweeps: int  # for each finalist
     annealing: int  # the steps for each finalist
     guarantee: bool  # whether `near-linear` runs where the bound does not show its guarantee
@@ -48,7 +54,9 @@ def effort_for(problem: Problem) -> Effort:
     # Small graphs can afford more passes; the time still grows with the size.
     passes = round(_PASSES_AT_SIZE_1 / math.sqrt(size or 1))
     passes = min(max(passes, _FEWEST_PASSES), _MOST_PASSES)
-    candidates = (methods.ON_CLUSTERS if is_cluster else methods.CANDIDATES)[: passes // 2]
+    special = ON_DEVICES * is_limited(problem) + ON_SHARED * is_shared(problem)
+    usual = methods.ON_CLUSTERS if is_cluster else methods.CANDIDATES
+    candidates = tuple(dict.fromkeys(special + usual))[: passes // 2]
     effort = Effort(
         close_enough=EQUALLY_SHORT,
         side_by_side=size < _HUGE,
@@ -57,6 +65,8 @@ def effort_for(problem: Problem) -> Effort:
         candidates=candidates,
         regrow=True,
         fewer_hosts=True,
+        rents=min(passes // 2, 12) * has_rents(problem),
+        rehosting=steps_to_anneal(problem, _REHOSTING) if special else 0,
         bound=FULL_EFFORT * (passes == _MOST_PASSES),
         sweeps=(passes - len(candidates)) // 2,
         annealing=2_000_000 * can_anneal(problem),
@@ -73,7 +83,8 @@ def effort_for(problem: Problem) -> Effort:
         close_enough=1.02,
         shortlist=1 if is_cluster else 2,
         finalists=1,
-        candidates=methods.SAMPLED_ON_CLUSTERS if is_cluster else methods.SAMPLED,
+        candidates=special or (methods.SAMPLED_ON_CLUSTERS if is_cluster else methods.SAMPLED),
+        rents=0,
         regrow=False,
         sweeps=0 if is_cluster else 1,
         cuts=() if is_cluster else CUTS[:1],

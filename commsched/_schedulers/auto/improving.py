@@ -20,14 +20,14 @@ _SQUEEZE_AND_SPEND = ((0.95, 0.5), (1.0, 2.0), (0.9, 1.1), (1.02, 2.0), (0.98, 0
 
 
 def swept(search: Search, plans: Plans) -> Plans:
-    return _each(search, plans, after_sweeps) if search.effort.sweeps else plans
+    return for_each_finalist(search, plans, after_sweeps) if search.effort.sweeps else plans
 
 
 def annealed(search: Search, plans: Plans) -> Plans:
-    return _each(search, plans, after_annealing) if search.effort.annealing else plans
+    return for_each_finalist(search, plans, after_annealing) if search.effort.annealing else plans
 
 
-def _each(
+def for_each_finalist(
     search: Search, plans: Plans, improve: Callable[[Search, Entry, np.random.Generator], Entry]
 ) -> Plans:
     limit = _WORTH_IMPROVING * search.cost(plans[0])

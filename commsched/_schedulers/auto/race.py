@@ -5,6 +5,7 @@ import math
 from commsched._analysis.bounds import FULL_EFFORT, lower_bound, quick_bound
 from commsched._analysis.paths import tails
 from commsched._model.problem import Problem, named
+from commsched._schedulers.auto.hosts import rehosted, rented
 from commsched._schedulers.auto.improving import annealed, swept
 from commsched._schedulers.auto.sampling import middle_slice, promising
 from commsched._schedulers.auto.search import Plans, Search, Stage, new_search, until_settled
@@ -100,7 +101,9 @@ SHORTEN: tuple[Stage, ...] = (
     listed,
     regrown,
     on_fewer_hosts,
+    rented,
     bounded,
+    rehosted,
     swept,
     annealed,
     guaranteed,

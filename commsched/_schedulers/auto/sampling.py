@@ -14,6 +14,7 @@ from commsched._schedulers.auto.search import Search
 from commsched._schedulers.fast.greedy import append_to_owners
 from commsched._schedulers.lists.methods import Candidate
 from commsched._schedulers.partition.multilevel import Cut, partition
+from commsched._schedulers.timing.truth import true_plan
 
 _SHARE, _LEAST_JOBS, _MOST_JOBS = 1 / 24, 8_000, 100_000
 _QUANTILE_POINTS = 8192
@@ -53,7 +54,9 @@ def promising(search: Search, to_beat: float) -> tuple[Candidate, ...]:
         return effort.candidates[1::-1][: effort.shortlist]
 
     def forecast(candidate: Candidate) -> float:
-        rows = candidate(sample.problem, search.run)
+        rows = true_plan(sample.problem, candidate(sample.problem, search.run), search.run)
+        if rows is None:
+            return math.inf
         time = candidate.time * len(rows.job) / len(sample.jobs)
         makespan = rows.makespan * problem.work / sample.problem.work
         return makespan * time ** math.log2(1 + _WORTH_OF_TIME)

@@ -1,18 +1,21 @@
 """The method `fast`: the best of a few schedules that each take a pass or two."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import TypeAlias
 
 from commsched._analysis.bounds import load_bound
 from commsched._analysis.paths import heads, tails
-from commsched._model.problem import Placement, Problem, named, shortest
+from commsched._model.problem import Placement, Problem, is_shared, named, shortest
 from commsched._runtime.arrays import Ints
 from commsched._runtime.control import Run
 from commsched._runtime.sorting import falling_order
+from commsched._schedulers.fast.congestion import least_congested
 from commsched._schedulers.fast.greedy import greedy, greedy_within
 from commsched._schedulers.fast.neighbours import keeping_neighbours
 from commsched._schedulers.fast.pipeline import pipeline
 from commsched._schedulers.host_sets import smaller_clusters
+from commsched._schedulers.timing.truth import keep_if_shorter, keeps_limits
 
 EQUALLY_SHORT = 1.0005  # makespans within this factor tie, and the fewer transfers win
 _CLOSE_ENOUGH, _BUSY = 1.01, 1.5  # times the even load
@@ -21,14 +24,20 @@ Keep: TypeAlias = Callable[[Placement], object]
 
 
 def fast_schedule(problem: Problem, run: Run, seed: int, keep: Keep | None = None) -> Placement:
-    """`keep` is given the plans on the way, in place of `run.keep`."""
-    bound, keep = load_bound(problem), keep or run.keep
+    """`keep` is given the plans on the way, in place of the run."""
+    best = _without_queues(problem, run, keep or partial(keep_if_shorter, problem, run))
+    return least_congested(problem, run, best) if is_shared(problem) else best
+
+
+def _without_queues(problem: Problem, run: Run, keep: Keep) -> Placement:
+    bound = load_bound(problem)
     best = _shortest(problem, run, _CLOSE_ENOUGH * bound, keep)
     if problem.machines == 1 or len(problem.parents) == 0 or not 0 < best.makespan <= _BUSY * bound:
         return best
     keep(named(best, "fast"))
     limit, is_easy = tie_limit(best.makespan, bound), best.makespan <= _CLOSE_ENOUGH * bound
-    return keeping_neighbours(problem, run, best, min(limit, problem.work), is_easy)
+    found = keeping_neighbours(problem, run, best, min(limit, problem.ceiling), is_easy)
+    return found if found is best or keeps_limits(problem, found) else best
 
 
 def tie_limit(makespan: float, bound: float) -> float:
@@ -38,7 +47,7 @@ def tie_limit(makespan: float, bound: float) -> float:
 
 def _shortest(problem: Problem, run: Run, enough: float, keep: Keep) -> Placement:
     """One thread schedules in the graph's order, while another works out a better order."""
-    reached, longest_path = problem.work, 0.0  # each is written by one of the two
+    reached, longest_path = problem.ceiling, 0.0  # each is written by one of the two
 
     def is_settled() -> bool:
         return reached <= max(enough, _CLOSE_ENOUGH * longest_path)
@@ -48,7 +57,8 @@ def _shortest(problem: Problem, run: Run, enough: float, keep: Keep) -> Placemen
         best = greedy(problem, run)
         keep(named(best, "fast"))
         if (reached := best.makespan) > enough:
-            best = shortest([best, pipeline(problem, run, best.makespan)])
+            piped = pipeline(problem, run, best.makespan)
+            best = shortest([best, piped]) if piped and keeps_limits(problem, piped) else best
             keep(named(best, "fast"))
             reached = best.makespan
         return best

@@ -50,7 +50,7 @@ def keeping_neighbours(
     for at in np.argsort(cuts, kind="stable"):
         if cuts[at] >= most_cut:
             break
-        found = _by_depth(problem, run, parts[at], depth) if try_blocks and at == 0 else None
+        found = by_depth(problem, run, parts[at], depth) if try_blocks and at == 0 else None
         may_steal = problem.links is None or len(depth) <= _MOST_JOBS_ON_CLUSTER
         if may_steal and (found is None or found.makespan > limit):
             found = dispatch(problem, run, parts[at], tails(problem, 1.0, parts[at]), limit)
@@ -65,7 +65,7 @@ def _slices_run_side_by_side(problem: Problem, depth: Ints) -> bool:
     return bool(np.minimum.reduceat(depth, first).max() <= _NEAR_SOURCES * depth.max())
 
 
-def _by_depth(problem: Problem, run: Run, part: Ints, depth: Ints) -> Placement:
+def by_depth(problem: Problem, run: Run, part: Ints, depth: Ints) -> Placement:
     rank = depth.copy()
     _borders_first(problem, part, rank)
     return append_to_owners(problem, run, grouped_order(rank, int(rank.max()) + 1), part)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commsched._model.problem import Placement, Problem
+from commsched._model.problem import Placement, Problem, is_shared
 from commsched._runtime.arrays import Ints
 from commsched._runtime.chance import below, new_random, uniform
 from commsched._runtime.control import Run, stopped
@@ -14,17 +14,19 @@ from commsched._schedulers.hosting.choices import Hosting, Options, assign, host
 from commsched._schedulers.hosting.moves import change
 from commsched._schedulers.hosting.timing import Timing, new_timing, time_plan
 from commsched._schedulers.timing.copies import NONE
+from commsched._schedulers.timing.retime import compact
 
-MOST_HOSTS = 64  # masks hold them
+_MOST_HOSTS = 64  # masks hold them
+_FEWEST_MOVES = 2000  # that are worth making
+_MOVES_PER_PAIR = 50  # of jobs, at most
 
 
 class Heat(NamedTuple):
-    """Each guides the search where the makespan does not change."""
-
     first: float  # the temperature, as a share of the cost
     last: float
-    mean_end: float  # the weight of the jobs' mean end
-    sending: float  # the weight of the mean time that a connection is busy
+    # Two more costs guide the search where the makespan does not change.
+    mean_end: float = 0.2  # the weight of the jobs' mean end
+    sending: float = 0.2  # the weight of the mean time that a connection is busy
 
 
 class _Plans(NamedTuple):
@@ -99,17 +101,28 @@ def _anneal(
     return rows
 
 
-def annealed(
-    problem: Problem, run: Run, rows: Placement, moves: int, heat: Heat, rng: np.random.Generator
+def steps_to_anneal(problem: Problem, most: int) -> int:
+    """Jobs and edges to visit: fewer than `most` if the choices are few, and 0 if too many."""
+    hosts = 0 if problem.links is None else len(problem.links.first_machine) - 1
+    size = len(problem.duration) + len(problem.parents)
+    if not 1 < hosts <= _MOST_HOSTS or most < _FEWEST_MOVES * size:
+        return 0
+    return min(most, _MOVES_PER_PAIR * len(problem.duration) ** 2 * size)
+
+
+def anneal_hosts(
+    problem: Problem, run: Run, rows: Placement, steps: int, heat: Heat, rng: np.random.Generator
 ) -> Placement:
-    """Its times are estimates, and it may be longer than `rows`."""
+    """It visits about `steps` jobs and edges. The result may be longer than `rows`."""
     assert problem.links is not None
     options, n_jobs = new_options(problem, problem.links), len(problem.duration)
     start = hosting_of(problem.links, options, rows)
     plans = _Plans(*(Hosting(*(array.copy() for array in start)) for _ in _Plans._fields))
     timing, lists = new_timing(options, problem.links), np.empty((2, n_jobs), np.int32)
     scratch = _Scratch(timing, lists[0], lists[1], new_random(rng.integers(2**63)))
+    moves = steps // (n_jobs + len(problem.parents))
     with run.step("annealing", moves) as watch:
         size = _anneal(problem, options, plans, moves, heat, scratch, watch)
     job, machine, times = (array[:size].copy() for array in timing[-3:])
-    return Placement(job, machine, times, float(timing.free.max()), rows.stats)
+    found = Placement(job, machine, times, float(timing.free.max()), rows.stats)
+    return found if is_shared(problem) else compact(problem, found, run)

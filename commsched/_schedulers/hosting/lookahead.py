@@ -1,47 +1,19 @@
-"""List scheduling for hosts that differ from job to job: HEFT, and PEFT, which looks ahead.
-
-HEFT is by Topcuoglu, Hariri and Wu, and PEFT by Arabnejad and Barbosa.
-"""
+"""PEFT (Arabnejad and Barbosa): a host counts with the least time still to come from there."""
 
 import numpy as np
 
-from commsched._analysis.paths import tails
 from commsched._model.costs import usual_delay
 from commsched._model.edges import child_at, child_edges, parent_at, parent_edges
 from commsched._model.problem import Placement, Problem
-from commsched._runtime.arrays import Floats, Ints, frozen
+from commsched._runtime.arrays import Floats, Ints
 from commsched._runtime.control import Run
 from commsched._runtime.heap import Heap, new_heap, pop, push
 from commsched._runtime.jit import kernel
-from commsched._runtime.sorting import falling_order
 from commsched._schedulers.hosting.choices import times_by_host
 from commsched._schedulers.lists.insertion import Style, insert_in_order
+from commsched._schedulers.lists.orders import forward
 
-_MOST_TABLE = 20_000_000  # jobs x hosts
-
-
-def has_table(problem: Problem) -> bool:
-    """Whether there is room for a number for each job and host."""
-    hosts = 0 if problem.links is None else len(problem.links.first_machine) - 1
-    return 0 < len(problem.duration) * hosts <= _MOST_TABLE
-
-
-def _mean(times: Floats, weights: Floats) -> Floats:
-    """For each row, over its finite times."""
-    able = times < np.inf
-    return np.where(able, times, 0.0) @ weights / (able @ weights)
-
-
-def by_mean_time(
-    problem: Problem, run: Run, style: Style, rent: Floats | None = None, delay_share: float = 1.0
-) -> Placement:
-    """Longest path first, where each job takes its mean time over the machines that can run it."""
-    if (links := problem.links) is not None:
-        count = np.bincount(links.kind).astype(float)
-        slowness = np.bincount(links.kind, 1 / links.speed) / count
-        mean = problem._replace(duration=frozen(_mean(links.work * slowness, count)))
-    order = falling_order(tails(problem if links is None else mean, delay_share))
-    return insert_in_order(problem, run, order, style, outlook=rent)
+MOST_TABLE = 20_000_000  # jobs x hosts
 
 
 @kernel
@@ -74,16 +46,14 @@ def _order_by_rank(problem: Problem, rank: Floats, waiting: Ints, ready: Heap, o
                 size = push(ready, size, -rank[child], child)
 
 
-def looking_ahead(
-    problem: Problem, run: Run, style: Style, rent: Floats | None = None
-) -> Placement:
-    """Each host counts with the least time that is still to come from there."""
+def looking_ahead(problem: Problem, run: Run, style: Style) -> Placement:
+    """Where there is no room for its table, HEFT stands in."""
     links, n_jobs = problem.links, len(problem.duration)
-    if links is None or not has_table(problem):
-        return by_mean_time(problem, run, style)
-    time, rents = times_by_host(links), 0.0 if rent is None else rent
+    if links is None or n_jobs * len(links.first_machine) > MOST_TABLE:
+        return forward(problem, run, style, 1.0)
+    time = times_by_host(links)
     outlook, order = np.zeros(time.shape), np.empty(n_jobs, np.int32)
-    _fill_outlook(problem, time + rents, outlook)
-    rank = _mean(outlook, np.diff(links.first_machine).astype(float))
+    _fill_outlook(problem, time, outlook)
+    rank = (outlook * np.diff(links.first_machine)).sum(axis=1)
     _order_by_rank(problem, rank, np.diff(problem.parent_start), new_heap(n_jobs), order)
-    return insert_in_order(problem, run, order, style, outlook=outlook + rents)
+    return insert_in_order(problem, run, order, style, outlook=outlook)

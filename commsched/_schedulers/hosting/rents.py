@@ -10,16 +10,23 @@ import numpy as np
 
 from commsched._model.limits import own_memory, units_of
 from commsched._model.problem import Placement, Problem
-from commsched._runtime.arrays import Floats, frozen
+from commsched._runtime.arrays import frozen
+from commsched._schedulers.hosting.lookahead import MOST_TABLE
 from commsched._schedulers.timing.bookings import memory_taken
 
 _BOLDER, _WARIER = 1.6, 0.5  # a host's step, after one in the same direction or in the other
 
 
-def with_rents(
-    problem: Problem, place: Callable[[Problem, Floats], Placement]
-) -> Iterator[Placement]:
-    """Plans within the limits, without end. `place` takes the rent for each job and host."""
+def has_rents(problem: Problem) -> bool:
+    """Whether memory is limited, and there is room for a rent for each job and host."""
+    links = problem.links
+    return (
+        links is not None and 0 < len(links.limits.memory) * len(links.first_machine) <= MOST_TABLE
+    )
+
+
+def with_rents(problem: Problem, place: Callable[..., Placement]) -> Iterator[Placement]:
+    """Plans within the limits, without end. `place` takes the rents as its `outlook`."""
     links, n_jobs = problem.links, len(problem.duration)
     assert links is not None
     limits, unit = links.limits, units_of(links.limits, n_jobs)
@@ -29,9 +36,9 @@ def with_rents(
     rent, way = np.zeros((2, len(limits.capacity)))
     step = np.full(len(rent), (problem.work or 1.0) / size.sum())
     while True:
-        rows = place(unlimited, np.outer(size, rent))
+        rows = place(unlimited, outlook=np.outer(size, rent))
         is_over = memory_taken(limits, unit[rows.job], links.host[rows.machine]) > limits.capacity
         way, before = np.where(is_over, 1.0, -1.0 * (rent > 0)), way
         step *= np.select([way * before > 0, way * before < 0], [_BOLDER, _WARIER], 1.0)
         rent = np.maximum(rent + way * step, 0.0)
-        yield place(problem, np.outer(size, rent))
+        yield place(problem, outlook=np.outer(size, rent))

@@ -13,6 +13,7 @@ from commsched._schedulers.lists.insertion import Style
 from commsched._schedulers.lists.orders import forward, there_and_back
 from commsched._schedulers.partition.multilevel import Cut
 from commsched._schedulers.partition.windows import times_in
+from commsched._schedulers.timing.truth import true_plan
 
 
 class Candidate(NamedTuple):
@@ -98,7 +99,10 @@ SAMPLED_ON_CLUSTERS = (HEFT, LIGHT_COPIES, PLAIN_COPIES, BLOCKS, GATHERED, TIGHT
 
 
 def _best_of(settings: tuple[Candidate, ...], problem: Problem, run: Run, seed: int) -> Placement:
-    return shortest(run.map(lambda one: one.make(problem, run, one.style), settings))
+    def plan(one: Candidate) -> Placement | None:
+        return true_plan(problem, one.make(problem, run, one.style), run)
+
+    return shortest(run.map(plan, settings))
 
 
 list_schedule = partial(_best_of, (HEFT, HEFT_NEAR_INPUTS))

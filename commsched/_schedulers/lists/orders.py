@@ -5,14 +5,31 @@ import numpy as np
 from commsched._analysis.paths import tails
 from commsched._model.problem import Placement, Problem
 from commsched._model.variants import mirrored
+from commsched._runtime.arrays import Floats, frozen
 from commsched._runtime.control import Run
 from commsched._runtime.sorting import falling_order
 from commsched._schedulers.lists.insertion import Style, insert_in_order
 
 
-def forward(problem: Problem, run: Run, style: Style, delay_share: float = 0.0) -> Placement:
+def _at_mean_times(problem: Problem) -> Problem:
+    """With kinds, each job takes its mean time over the machines that can run it."""
+    if (links := problem.links) is None or links.work.shape[1] == 1:
+        return problem
+    able, slowness = links.work < np.inf, np.bincount(links.kind, 1 / links.speed)
+    total = (np.where(able, links.work, 0.0) * slowness).sum(axis=1)
+    return problem._replace(duration=frozen(total / (able @ np.bincount(links.kind))))
+
+
+def forward(
+    problem: Problem,
+    run: Run,
+    style: Style,
+    delay_share: float = 0.0,
+    outlook: Floats | None = None,
+) -> Placement:
     """Longest path first, where paths count this share of their edges' delays."""
-    return insert_in_order(problem, run, falling_order(tails(problem, delay_share)), style)
+    order = falling_order(tails(_at_mean_times(problem), delay_share))
+    return insert_in_order(problem, run, order, style, outlook=outlook)
 
 
 def there_and_back(problem: Problem, run: Run, style: Style) -> Placement:

@@ -60,7 +60,7 @@ def _settled(problem: Problem, rows: Placement, run: Run) -> Placement:
     return best
 
 
-def keep(problem: Problem, run: Run, rows: Placement) -> None:
+def keep_if_shorter(problem: Problem, run: Run, rows: Placement) -> None:
     """Make the rows what a timeout returns, unless a shorter plan has been kept."""
     found = true_plan(problem, rows, run) if run.deadline < math.inf else None
     if found is not None and (run.kept is None or found.makespan <= run.kept.makespan):

@@ -1,0 +1,81 @@
+"""On shared connections: of a few quick plans, the one that is shortest once transfers queue."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from commsched._model.edges import parent_at, parent_edges
+from commsched._model.links import Links
+from commsched._model.problem import Placement, Problem, is_limited
+from commsched._runtime.arrays import Floats, Ints
+from commsched._runtime.control import Run
+from commsched._runtime.indexing import unsigned
+from commsched._runtime.jit import kernel
+from commsched._schedulers.fast.greedy import greedy
+from commsched._schedulers.fast.neighbours import by_depth
+from commsched._schedulers.host_sets import on_hosts
+from commsched._schedulers.partition.blocks import blocks, depths_of
+from commsched._schedulers.serial import serial
+from commsched._schedulers.timing.partial import bit_of
+from commsched._schedulers.timing.truth import keeps_limits, true_plan
+
+_IDLE_CONNECTIONS = 0.25  # busy for less than this share of the time, they hold little back
+_WORTH_REPLAYING = 1.1  # a replay takes longer than making the plan, so it has to promise this gain
+
+
+class _Traffic(NamedTuple):
+    host: Ints  # by job
+    sent_to: Ints  # by job: a mask of hosts
+    out: Floats  # by host
+    into: Floats
+
+
+@kernel
+def _add_up(problem: Problem, size: Floats, traffic: _Traffic) -> None:
+    for job in range(len(traffic.host)):
+        host = unsigned(traffic.host[job])
+        for edge in parent_edges(problem, job):
+            parent = parent_at(problem, edge)
+            source = unsigned(traffic.host[parent])
+            if source != host and not traffic.sent_to[parent] & bit_of(host):
+                traffic.sent_to[parent] |= bit_of(host)
+                traffic.out[source] += size[edge]
+                traffic.into[host] += size[edge]
+
+
+def _busiest(problem: Problem, links: Links, rows: Placement) -> float:
+    """About how long the busiest connection is in use, for rows without copies."""
+    host = np.empty(len(rows.job), np.int32)
+    host[rows.job] = links.host[rows.machine]
+    traffic = _Traffic(host, np.zeros(len(host), np.int64), *np.zeros((2, len(links.connection))))
+    _add_up(problem, links.size, traffic)
+    return float((np.maximum(traffic.out, traffic.into) / links.connection).max())
+
+
+def least_congested(problem: Problem, run: Run, rows: Placement) -> Placement:
+    """`rows` is the best plan for transfers that do not share."""
+    links = problem.links
+    assert links is not None
+
+    def in_blocks() -> Placement | None:
+        depth = depths_of(problem)
+        found = by_depth(problem, run, blocks(problem, depth), depth)
+        return found if keeps_limits(problem, found) else None
+
+    def on_one_host() -> Placement | None:
+        if is_limited(problem):
+            return None
+        power = np.bincount(links.host, links.speed)
+        site = on_hosts(problem, power.argmax(keepdims=True))
+        return site.back(greedy(site.problem, run))._replace(is_true=True)
+
+    plans = [(max(rows.makespan, busy := _busiest(problem, links, rows)), rows)]
+    if busy > _IDLE_CONNECTIONS * rows.makespan:
+        for other in filter(None, run.map(lambda make: make(), (in_blocks, on_one_host))):
+            plans.append((max(other.makespan, _busiest(problem, links, other)), other))
+    best = None
+    for least, plan in sorted(plans, key=lambda pair: pair[0]):
+        if best is None or least * (1 if plan.is_true else _WORTH_REPLAYING) < best.makespan:
+            found = true_plan(problem, plan, run) or serial(problem)
+            best = found if best is None or found.makespan < best.makespan else best
+    return best if best and best.makespan <= problem.ceiling else serial(problem)

@@ -1,0 +1,55 @@
+"""The list schedulers that `auto` tries first where hosts differ by job, or share connections."""
+
+from functools import partial
+
+import numpy as np
+
+from commsched._model.problem import Placement, Problem
+from commsched._runtime.arrays import frozen
+from commsched._runtime.control import Run
+from commsched._schedulers.hosting.lookahead import looking_ahead
+from commsched._schedulers.lists import methods
+from commsched._schedulers.lists.grow import STAY, follow, grown_in_blocks
+from commsched._schedulers.lists.insertion import Style
+from commsched._schedulers.lists.methods import Candidate
+from commsched._schedulers.lists.orders import forward
+from commsched._schedulers.partition.multilevel import Cut, partition
+
+
+def _sparing(problem: Problem, run: Run, style: Style) -> Placement:
+    """A job waits, to save a transfer, as long as that would keep a connection busy."""
+    links = problem.links
+    assert links is not None
+    busy = float(links.size.mean() / links.connection.min()) if len(links.size) else 0.0
+    return forward(problem, run, style._replace(transfer=style.transfer + busy), 0.3)
+
+
+def _grown_by_host(problem: Problem, run: Run, style: Style, cut: Cut) -> Placement:
+    """Only what leaves a host is cut, so each host counts as one machine with all its speed."""
+    links = problem.links
+    assert links is not None
+    first, cores = links.first_machine[:-1], np.diff(links.first_machine)
+    number = frozen(np.arange(len(first) + 1, dtype=np.int32))
+    speed, kind = frozen(links.speed[first] * cores), frozen(links.kind[first])
+    hosts = links._replace(host=number[:-1], first_machine=number, speed=speed, kind=kind)
+    times = {"duration": frozen(problem.duration / cores[0]), "work": problem.work / cores[0]}
+    pooled = problem._replace(links=hosts, machines=len(first), **times)
+    return follow(problem, run, style, first[partition(pooled, run, cut)])
+
+
+_SOME_COPIES, _NEAR_PARTS = Style(32, copy_price=0.4), Style(32, copy_price=0.5, favour=2.0)
+
+ON_DEVICES = (
+    Candidate("list", partial(forward, delay_share=1.0), Style(), 1),  # HEFT, as published
+    Candidate("list", looking_ahead, Style()),  # PEFT
+    Candidate("copy", partial(forward, delay_share=0.3), _SOME_COPIES),
+    Candidate("copy", looking_ahead, _SOME_COPIES, 3),
+)
+ON_SHARED = (
+    Candidate("copy", _sparing, _SOME_COPIES),
+    methods.BLOCKS,
+    Candidate("grow", partial(_grown_by_host, cut=Cut(tightness=8, play=0.3)), _NEAR_PARTS, 6),
+    Candidate("grow", grown_in_blocks, STAY),
+    Candidate("grow", partial(_grown_by_host, cut=Cut(windows=24)), _NEAR_PARTS, 6),
+    Candidate("list", _sparing, Style(), 1),
+)
