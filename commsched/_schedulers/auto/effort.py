@@ -55,6 +55,8 @@ def effort_for(problem: Problem) -> Effort:
     passes = round(_PASSES_AT_SIZE_1 / math.sqrt(size or 1))
     passes = min(max(passes, _FEWEST_PASSES), _MOST_PASSES)
     special = ON_DEVICES * is_limited(problem) + ON_SHARED * is_shared(problem)
+    # With sharing a step takes twice as long, and more of them only fit the estimate's errors.
+    rehosting = _REHOSTING // 5 if is_shared(problem) else _REHOSTING * is_limited(problem)
     usual = methods.ON_CLUSTERS if is_cluster else methods.CANDIDATES
     candidates = tuple(dict.fromkeys(special + usual))[: passes // 2]
     effort = Effort(
@@ -66,7 +68,7 @@ def effort_for(problem: Problem) -> Effort:
         regrow=True,
         fewer_hosts=True,
         rents=min(passes // 2, 12) * has_rents(problem),
-        rehosting=steps_to_anneal(problem, _REHOSTING) if special else 0,
+        rehosting=steps_to_anneal(problem, rehosting),
         bound=FULL_EFFORT * (passes == _MOST_PASSES),
         sweeps=(passes - len(candidates)) // 2,
         annealing=2_000_000 * can_anneal(problem),
