@@ -58,7 +58,7 @@ def effort_for(problem: Problem) -> Effort:
     # With sharing a step takes twice as long, and more of them only fit the estimate's errors.
     rehosting = _REHOSTING // 5 if is_shared(problem) else _REHOSTING * is_limited(problem)
     usual = methods.ON_CLUSTERS if is_cluster else methods.CANDIDATES
-    candidates = tuple(dict.fromkeys(special + usual))[: passes // 2]
+    candidates = (special + usual)[: passes // 2]
     effort = Effort(
         close_enough=EQUALLY_SHORT,
         side_by_side=size < _HUGE,
@@ -85,7 +85,7 @@ def effort_for(problem: Problem) -> Effort:
         close_enough=1.02,
         shortlist=1 if is_cluster else 2,
         finalists=1,
-        candidates=special or (methods.SAMPLED_ON_CLUSTERS if is_cluster else methods.SAMPLED),
+        candidates=special[:3] or (methods.SAMPLED_ON_CLUSTERS if is_cluster else methods.SAMPLED),
         rents=0,
         regrow=False,
         sweeps=0 if is_cluster else 1,

@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from commsched._model.costs import run_time
 from commsched._model.edges import parent_at, parent_edges
 from commsched._model.links import Links
 from commsched._model.problem import Placement, Problem, is_limited
-from commsched._runtime.arrays import Floats, Ints
+from commsched._runtime.arrays import Floats, Ints, ints
+from commsched._runtime.bits import trailing_zeros
 from commsched._runtime.control import Run
 from commsched._runtime.indexing import unsigned
 from commsched._runtime.jit import kernel
@@ -16,10 +18,11 @@ from commsched._schedulers.fast.neighbours import by_depth
 from commsched._schedulers.host_sets import on_hosts
 from commsched._schedulers.partition.blocks import blocks, depths_of
 from commsched._schedulers.serial import serial
-from commsched._schedulers.timing.partial import bit_of
+from commsched._schedulers.timing.partial import MASK_BITS, bit_of
 from commsched._schedulers.timing.truth import keeps_limits, true_plan
 
 _IDLE_CONNECTIONS = 0.25  # busy for less than this share of the time, they hold little back
+_WORK_PER_SENDING = 4.0  # by which a host may run ahead of others, to save its connection time
 _WORTH_REPLAYING = 1.1  # a replay takes longer than making the plan, so it has to promise this gain
 
 
@@ -43,6 +46,44 @@ def _add_up(problem: Problem, size: Floats, traffic: _Traffic) -> None:
                 traffic.into[host] += size[edge]
 
 
+@kernel
+def _gather(
+    problem: Problem, links: Links, present: Ints, count: Ints, load: Floats, part: Ints
+) -> None:
+    """Each job goes to the host that lacks least of its inputs, unless that has too much work.
+
+    `present` is a mask of hosts for each job. `count` and `load` are by host.
+    """
+    for job in range(len(part)):
+        tried = bit_of(job % len(load))  # in turn, so that an idle host gets its chance
+        for edge in parent_edges(problem, job):
+            tried |= present[parent_at(problem, edge)]
+        best, least = 0, np.inf
+        while tried:
+            host, lacking = unsigned(trailing_zeros(tried)), 0.0
+            tried ^= bit_of(host)
+            for edge in parent_edges(problem, job):
+                is_there = (present[parent_at(problem, edge)] >> host) & 1
+                lacking += links.size[edge] * (1 - is_there)
+            cost = load[host] + _WORK_PER_SENDING * lacking / links.connection[host]
+            best, least = (host, cost) if cost < least else (best, least)
+        first, last = links.first_machine[best], links.first_machine[best + 1]
+        part[job] = first + count[best] % (last - first)
+        count[best] += 1
+        load[best] += run_time(problem, job, part[job]) / (last - first)
+        present[job] = bit_of(best)
+        for edge in parent_edges(problem, job):
+            present[parent_at(problem, edge)] |= bit_of(best)
+
+
+def _near_inputs(problem: Problem, links: Links) -> Ints:
+    """A machine for each job, on the first hosts that a mask holds."""
+    n_jobs, hosts = len(problem.duration), min(len(links.connection), MASK_BITS)
+    part = np.empty(n_jobs, np.int32)
+    _gather(problem, links, np.zeros(n_jobs, np.int64), ints(hosts), np.zeros(hosts), part)
+    return part
+
+
 def _busiest(problem: Problem, links: Links, rows: Placement) -> float:
     """About how long the busiest connection is in use, for rows without copies."""
     host = np.empty(len(rows.job), np.int32)
@@ -57,9 +98,8 @@ def least_congested(problem: Problem, run: Run, rows: Placement) -> Placement:
     links = problem.links
     assert links is not None
 
-    def in_blocks() -> Placement | None:
-        depth = depths_of(problem)
-        found = by_depth(problem, run, blocks(problem, depth), depth)
+    def following(part: Ints) -> Placement | None:
+        found = by_depth(problem, run, part, depth)
         return found if keeps_limits(problem, found) else None
 
     def on_one_host() -> Placement | None:
@@ -71,7 +111,13 @@ def least_congested(problem: Problem, run: Run, rows: Placement) -> Placement:
 
     plans = [(max(rows.makespan, busy := _busiest(problem, links, rows)), rows)]
     if busy > _IDLE_CONNECTIONS * rows.makespan:
-        for other in filter(None, run.map(lambda make: make(), (in_blocks, on_one_host))):
+        depth = depths_of(problem)
+        makers = (
+            lambda: following(_near_inputs(problem, links)),
+            lambda: following(blocks(problem, depth)),
+            on_one_host,
+        )
+        for other in filter(None, run.map(lambda make: make(), makers)):
             plans.append((max(other.makespan, _busiest(problem, links, other)), other))
     best = None
     for least, plan in sorted(plans, key=lambda pair: pair[0]):

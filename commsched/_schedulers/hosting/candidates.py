@@ -8,7 +8,6 @@ from commsched._model.problem import Placement, Problem
 from commsched._runtime.arrays import frozen
 from commsched._runtime.control import Run
 from commsched._schedulers.hosting.lookahead import looking_ahead
-from commsched._schedulers.lists import methods
 from commsched._schedulers.lists.grow import STAY, follow, grown_in_blocks
 from commsched._schedulers.lists.insertion import Style
 from commsched._schedulers.lists.methods import Candidate
@@ -46,10 +45,10 @@ ON_DEVICES = (
     Candidate("copy", looking_ahead, _SOME_COPIES, 3),
 )
 ON_SHARED = (
-    Candidate("copy", _sparing, _SOME_COPIES),
-    methods.BLOCKS,
-    Candidate("grow", partial(_grown_by_host, cut=Cut(tightness=8, play=0.3)), _NEAR_PARTS, 6),
+    Candidate("copy", _sparing, _SOME_COPIES, 12),
+    Candidate("grow", grown_in_blocks, Style(32, copy_price=1.0, favour=1.0), 8),
+    Candidate("grow", partial(_grown_by_host, cut=Cut(tightness=8, play=0.3)), _NEAR_PARTS, 12),
     Candidate("grow", grown_in_blocks, STAY),
-    Candidate("grow", partial(_grown_by_host, cut=Cut(windows=24)), _NEAR_PARTS, 6),
-    Candidate("list", _sparing, Style(), 1),
+    Candidate("grow", partial(_grown_by_host, cut=Cut(windows=24)), _NEAR_PARTS),
+    Candidate("list", _sparing, Style()),
 )
