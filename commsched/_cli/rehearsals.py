@@ -54,6 +54,20 @@ def _simulation() -> None:
     _ = true.lower_bound, true.critical_path()
 
 
+def _scarce_hosts() -> None:
+    """Kinds and memory, and then shared connections."""
+    jobs = np.arange(24)
+    needs = {"duration": {"a": 1 + jobs % 3, "b": 1 + jobs % 5}, "memory": np.ones(24)}
+    source, target = np.tile(jobs[:-5], 2), np.append(jobs[5:], jobs[4:-1])
+    edges = {"source": source, "target": target, "jobs": jobs, "size": 1 + source % 4}
+    devices = cs.Cluster([2, 1, 1], kind=list("aab"), memory=10, bandwidth=1)
+    shared = cs.Cluster([2, 1, 1], host_bandwidth=1)
+    for given, cluster in ((needs, devices), ({}, shared)):
+        plan = cs.schedule(cs.Dag.from_edges(**edges, **given), cluster)
+        cs.validate(plan.dag, plan)
+        _ = plan.lower_bound
+
+
 def _graphs() -> None:
     """Ids as text and as scattered numbers, out of order."""
     numbers = np.arange(5000)[::-1] * 2**40
@@ -100,6 +114,7 @@ REHEARSALS: list[Callable[[], None]] = [
         for use in (_mesh, _analysis, _auto)
         for on_cluster in (True, False)
     ),
+    _scarce_hosts,
     _simulation,
     _solver,
     _program,

@@ -71,6 +71,12 @@ def _machine_at(links: Links | None, site: int, turn: int) -> int:
 
 
 @inlined
+def links_of(problem: Problem) -> Links:
+    """For code that only clusters reach."""
+    return problem.links  # type: ignore[return-value]
+
+
+@inlined
 def run_time(problem: Problem, job: int, machine: int) -> float:
     """`NEVER` on a kind that cannot run the job."""
     return _run_time(problem, problem.links, job, machine)

@@ -106,7 +106,7 @@ def least_congested(problem: Problem, run: Run, rows: Placement) -> Placement:
         if is_limited(problem):
             return None
         power = np.bincount(links.host, links.speed)
-        site = on_hosts(problem, power.argmax(keepdims=True))
+        site = on_hosts(problem, np.array([power.argmax()]))
         return site.back(greedy(site.problem, run))._replace(is_true=True)
 
     plans = [(max(rows.makespan, busy := _busiest(problem, links, rows)), rows)]

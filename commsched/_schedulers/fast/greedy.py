@@ -15,13 +15,8 @@ from commsched._runtime.heap import Heap, replace_top
 from commsched._runtime.indexing import unsigned
 from commsched._runtime.jit import inlined, kernel
 from commsched._schedulers.serial import serial
-from commsched._schedulers.timing.bookings import (
-    Bookings,
-    book_memory,
-    bound_host,
-    memory_left,
-    with_room,
-)
+from commsched._schedulers.timing.bookings import Bookings, with_room
+from commsched._schedulers.timing.room import book_memory, bound_host, memory_left
 
 # A job may end this share of a delay later than it could, to stay near its inputs.
 _PATIENCE = 0.25

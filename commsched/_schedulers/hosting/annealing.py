@@ -13,12 +13,12 @@ from commsched._runtime.jit import inlined, kernel
 from commsched._schedulers.hosting.choices import Hosting, Options, assign, hosting_of, new_options
 from commsched._schedulers.hosting.moves import change
 from commsched._schedulers.hosting.timing import Timing, new_timing, time_plan
+from commsched._schedulers.improve.anneal import most_moves
 from commsched._schedulers.timing.copies import NONE
 from commsched._schedulers.timing.retime import compact
 
 _MOST_HOSTS = 64  # masks hold them
 _FEWEST_MOVES = 2000  # that are worth making
-_MOVES_PER_PAIR = 50  # of jobs, at most
 
 
 class Heat(NamedTuple):
@@ -107,7 +107,7 @@ def steps_to_anneal(problem: Problem, most: int) -> int:
     size = len(problem.duration) + len(problem.parents)
     if not 1 < hosts <= _MOST_HOSTS or most < _FEWEST_MOVES * size:
         return 0
-    return min(most, _MOVES_PER_PAIR * len(problem.duration) ** 2 * size)
+    return min(most, most_moves(len(problem.duration)) * size)
 
 
 def anneal_hosts(

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from commsched._model.costs import links_of
 from commsched._model.demands import FREE
 from commsched._model.limits import own_memory, units_of
 from commsched._model.links import Links
@@ -78,7 +79,7 @@ def assign(to: Hosting, source: Hosting) -> None:
 @inlined
 def move(problem: Problem, options: Options, plan: Hosting, job: int, to: int) -> bool:
     """Move a job, with its group, if it may run there. The host's memory may then be overdrawn."""
-    job, memory = unsigned(job), problem.links.limits.memory
+    job, memory = unsigned(job), links_of(problem).limits.memory
     if plan.host[job] == to or options.time[job, to] == np.inf:
         return False
     if len(memory):

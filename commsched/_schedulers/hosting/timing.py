@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from commsched._model.costs import links_of
 from commsched._model.edges import parent_at, parent_edges
 from commsched._model.links import Links, latency_between_hosts, time_between_hosts
 from commsched._model.problem import Problem, new_rows
@@ -49,8 +50,10 @@ def new_timing(options: Options, links: Links) -> Timing:
     machines, ways = len(links.host), new_idle_slots(2 * len(links.connection), n_jobs)
     return Timing(
         able_on[: n_jobs * bool(able_on.any() or len(links.connection))],
-        *np.zeros((2, n_jobs), np.int64),
-        *np.zeros((2, n_jobs, hosts)),
+        np.zeros(n_jobs, np.int64),
+        np.zeros(n_jobs, np.int64),
+        np.zeros((n_jobs, hosts)),
+        np.zeros((n_jobs, hosts)),
         np.empty(n_jobs, np.int32),
         np.empty(machines),
         np.empty(machines, np.int32),
@@ -61,7 +64,7 @@ def new_timing(options: Options, links: Links) -> Timing:
 
 @inlined
 def _find_readers(problem: Problem, plan: Hosting, timing: Timing) -> None:
-    n_jobs, is_shared = len(plan.host), len(problem.links.connection) > 0
+    n_jobs, is_shared = len(plan.host), len(links_of(problem).connection) > 0
     for job in range(n_jobs):
         timing.runs_on[job], timing.read_on[job] = bit(plan.host[job]), 0
     for job in range(len(timing.able_on) - 1, -1, -1):
@@ -76,7 +79,7 @@ def _find_readers(problem: Problem, plan: Hosting, timing: Timing) -> None:
                 parent = parent_at(problem, edge)
                 if is_shared:
                     known = timing.size[parent, host] if timing.read_on[parent] & bit(host) else 0.0
-                    timing.size[parent, host] = max(known, problem.links.size[edge])
+                    timing.size[parent, host] = max(known, links_of(problem).size[edge])
                 timing.read_on[parent] |= bit(host)
 
 
@@ -85,7 +88,7 @@ def _ready(
     problem: Problem, plan: Hosting, timing: Timing, job: int, host: int
 ) -> tuple[float, int]:
     """When the job's inputs are on the host, and which comes last."""
-    links, ready, last = problem.links, 0.0, NONE
+    links, ready, last = links_of(problem), 0.0, NONE
     for edge in parent_edges(problem, job):
         parent = parent_at(problem, edge)
         time = timing.there[parent, host]
@@ -142,7 +145,7 @@ def time_plan(
     problem: Problem, options: Options, plan: Hosting, timing: Timing, too_late: float
 ) -> Outcome:
     """It gives up, with an infinite makespan, at the first job that ends `too_late`."""
-    links, makespan, last_job, rows, ends, sending = problem.links, 0.0, NONE, 0, 0.0, 0.0
+    links, makespan, last_job, rows, ends, sending = links_of(problem), 0.0, NONE, 0, 0.0, 0.0
     _find_readers(problem, plan, timing)
     clear(timing.ways)
     for machine in range(len(timing.free)):

@@ -167,6 +167,11 @@ def _anneal(
             _assign(states, _NOW, _TRIAL)
 
 
+def most_moves(n_jobs: int) -> int:
+    """A handful of jobs has few plans, and should not wait for the compiler to go through them."""
+    return 15 * n_jobs**3
+
+
 def can_anneal(problem: Problem) -> bool:
     size = len(problem.duration) + len(problem.parents)
     is_plain = not (is_limited(problem) or is_shared(problem))
@@ -181,7 +186,7 @@ def anneal(
     job, machine = np.zeros((2, 3, size + n_jobs), np.int32)
     job[_NOW, :size], machine[_NOW, :size] = rows.job, rows.machine
     states = _States(job, machine, np.array([size, 0, 0], np.int64))
-    moves = effort // (40 + size + len(problem.parents))
+    moves = min(effort // (40 + size + len(problem.parents)), most_moves(n_jobs))
     heat = rng.uniform(1, 6) * problem.work / n_jobs**2
     random = new_random(rng.integers(2**63))
     scratch = _Scratch(new_clock(problem, size + n_jobs), np.empty(n_jobs, np.int64), random)

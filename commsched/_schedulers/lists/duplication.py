@@ -11,8 +11,8 @@ from commsched._runtime.arrays import Floats, Ints
 from commsched._runtime.heap import Heap, new_heap, pop, push
 from commsched._runtime.indexing import unsigned
 from commsched._runtime.jit import inlined
-from commsched._schedulers.timing.bookings import memory_left, memory_needed
 from commsched._schedulers.timing.partial import Partial, arrival, local_end, missing_input
+from commsched._schedulers.timing.room import memory_left, memory_needed
 
 _EDGES_PER_COPY = 8  # the search's effort, in edges for each copy that it may make
 _COPIES_ON_TRUST = 24

@@ -9,7 +9,7 @@ from commsched._model.demands import FREE
 from commsched._model.problem import Problem
 from commsched._runtime.arrays import Floats
 from commsched._runtime.jit import inlined
-from commsched._schedulers.timing.bookings import Bookings, bound_host
+from commsched._schedulers.timing.bookings import Bookings
 from commsched._schedulers.timing.copies import NONE
 from commsched._schedulers.timing.idle_slots import IdleSlots, first_fit
 from commsched._schedulers.timing.partial import (
@@ -19,6 +19,7 @@ from commsched._schedulers.timing.partial import (
     missing_inputs,
     ready_before,
 )
+from commsched._schedulers.timing.room import bound_host
 
 _MACHINES_SCANNED = 64
 _HOSTS_SCANNED = 16

@@ -16,15 +16,7 @@ from commsched._runtime.arrays import Floats, Ints
 from commsched._runtime.bits import bit
 from commsched._runtime.indexing import unsigned
 from commsched._runtime.jit import inlined
-from commsched._schedulers.timing.bookings import (
-    Bookings,
-    book_memory,
-    books_connections,
-    fetch_inputs,
-    memory_left,
-    queued_arrival,
-    transfer_weight,
-)
+from commsched._schedulers.timing.bookings import Bookings
 from commsched._schedulers.timing.copies import (
     COPIES_SEARCHED,
     NONE,
@@ -33,6 +25,13 @@ from commsched._schedulers.timing.copies import (
     delivered_by,
     new_copies,
 )
+from commsched._schedulers.timing.queueing import (
+    books_connections,
+    fetch_inputs,
+    queued_arrival,
+    transfer_weight,
+)
+from commsched._schedulers.timing.room import book_memory, memory_left
 
 MASK_BITS = 64
 
