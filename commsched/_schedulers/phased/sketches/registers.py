@@ -117,10 +117,10 @@ class Registers(NamedTuple):
     def read(self, row: int, side: int) -> float:
         k, padded = len(self.repeats), len(self.used)
         first = (2 * row + side) * k * padded
-        if k == 3:  # the default, whose sums can stay in the processor's registers
-            a = sum_lanes(self.cells, first, self.used, 0, padded)
-            b = sum_lanes(self.cells, first + padded, self.used, 0, padded)
-            c = sum_lanes(self.cells, first + 2 * padded, self.used, 0, padded)
+        if k == 3 and padded == LANES:  # the default, which needs no loop and no memory
+            a = sum_lanes(self.cells, first, self.used, 0, LANES)
+            b = sum_lanes(self.cells, first + LANES, self.used, 0, LANES)
+            c = sum_lanes(self.cells, first + 2 * LANES, self.used, 0, LANES)
             middle = float(max(min(a, b), min(max(a, b), c)))
         else:
             for repeat in range(k):
