@@ -37,6 +37,11 @@ def run(arguments, **environment):
     return subprocess.run(arguments, env=environment, check=True, capture_output=True).stdout
 
 
+def peak_bytes(arguments):
+    peak = run([sys.executable, "-c", _PEAK_OF_CHILD, *arguments])
+    return int(peak) * (1 if sys.platform == "darwin" else 1024)
+
+
 def write_small_graph():
     cs.generate.cholesky(tiles=12).write("small.parquet")
 
@@ -61,8 +66,7 @@ class TenMillionJobs:
         return least_seconds(lambda: run(schedule(f"{ids}.parquet", method)), 1)
 
     def track_peak_memory(self, ids, method):
-        peak = run([sys.executable, "-c", _PEAK_OF_CHILD, *schedule(f"{ids}.parquet", method)])
-        return int(peak) * (1 if sys.platform == "darwin" else 1024)
+        return peak_bytes(schedule(f"{ids}.parquet", method))
 
     track_seconds.unit, track_peak_memory.unit = "seconds", "bytes"
 

@@ -115,7 +115,7 @@ def validated(arguments: argparse.Namespace) -> tuple[cs.Schedule, int | float] 
     """A plan with the settings that were checked, and the makespan. None: check it whole."""
     from commsched._api.cluster import machines_of
     from commsched._slices.checking import check_file, slice_jobs_for
-    from commsched._slices.graphs import NotSliceable
+    from commsched._slices.limits import NotSliceable
 
     slice_jobs = arguments.slice_jobs
     if slice_jobs is None and not _other_reading(arguments):

@@ -21,7 +21,7 @@ from commsched._errors import CommschedError, InfeasibleSchedule, RowError
 from commsched._formats.contents.shapes import SCHEDULE
 from commsched._formats.graphs import checked_bandwidth, checked_columns
 from commsched._formats.plan_stamps import plan_settings
-from commsched._formats.reading import FileError, Reading, faults_in, supervised
+from commsched._formats.reading import FileError, Reading, faults_in, give_back_memory, supervised
 from commsched._formats.roles import names
 from commsched._formats.sources.files import name_of
 from commsched._model import columns
@@ -35,14 +35,13 @@ from commsched._runtime.control import Progress, Run, supervise
 from commsched._slices.boxes import Boxes, Records, new_records
 from commsched._slices.graphs import (
     SLICE_JOBS,
-    NotSliceable,
     Positions,
     Slice,
     SlicedGraph,
     open_graph,
     read_ids,
 )
-from commsched._slices.limits import memory_shortage, refuse_unsliceable
+from commsched._slices.limits import NotSliceable, memory_shortage, refuse_unsliceable
 from commsched._slices.overlaps import ROW, Overlaps
 from commsched._slices.survey import survey
 from commsched._slices.tables import Table, is_parquet, open_parquet
@@ -113,6 +112,8 @@ def _check(
         blank = _without_rows(plan)
         del part, plan
         overlaps.add(given)
+        del given
+        give_back_memory(reading)
     overlaps.check(replace(blank, whole=whole), run)
     return blank, plain(makespan, whole)
 

@@ -3,26 +3,34 @@
 from typing import Any
 
 from commsched._errors import CommschedError
-from commsched._formats.reading import Reading
+from commsched._formats.reading import FileError, Reading
 from commsched._formats.roles import names
+from commsched._formats.roles.tables import Roles
 from commsched._model.cluster import ClusterData
 from commsched._runtime.control import Run
 from commsched._runtime.memory import total_memory
-from commsched._slices.graphs import NotSliceable
 from commsched._slices.tables import is_parquet, open_parquet
 
 # No method needs less: the graph's own arrays, with those that it is built from or the plan's.
 _BYTES_PER_JOB, _BYTES_PER_EDGE = 40, 16
 
 
-def refuse_unsliceable(machines: int | ClusterData | None, **options: Any) -> None:
-    """Each of these ties the slices to each other, or to the clock."""
-    given = {name: options.get(name) for name in ("time_limit", "timeout")}
-    for name in "host_bandwidth", "kind", "memory":
-        given[f"the cluster's {name}"] = getattr(machines, name, None)
-    for name, value in given.items():
-        if value is not None:
-            raise NotSliceable(f"slices cannot honour {name}: leave it out, or schedule whole")
+class NotSliceable(FileError):
+    """Input that may be sound, but not for slices."""
+
+
+def refuse_unsliceable(
+    machines: int | ClusterData | None = None, roles: Roles | None = None, **time_limits: Any
+) -> None:
+    """Each of these ties the slices to the clock, to each other, or to the kinds of hosts."""
+    given = [name for name, limit in time_limits.items() if limit is not None]
+    if isinstance(machines, ClusterData):
+        fields = "host_bandwidth", "kind", "memory"
+        given += [f"the cluster's {name}" for name in fields if getattr(machines, name) is not None]
+    if roles is not None:
+        given += [f"the graph's {role}" for role in roles.needs]
+    if given:
+        raise NotSliceable(f"slices cannot honour {', '.join(given)}")
 
 
 def memory_shortage(source: Any, columns: names.Chosen) -> str | None:

@@ -12,7 +12,7 @@ import pyarrow as pa
 from commsched._analysis.bounds import plan_lower_bound
 from commsched._errors import CommschedError
 from commsched._formats.plan_stamps import plan_stamp
-from commsched._formats.reading import Reading
+from commsched._formats.reading import Reading, give_back_memory
 from commsched._formats.stamps import Stamp
 from commsched._model import columns
 from commsched._model.checks import MAX_TIME
@@ -121,8 +121,11 @@ def plan_slice(
     request: Request, frame: Frame, rows: Rows, threads: int, check: Callable[[], None]
 ) -> tuple[Tally, pa.Table]:
     """Its rows, with times from its own start. `check` is called often, and may raise."""
-    dag = request.graph.parsed(rows).alone()
+    part = request.graph.parsed(rows)
     rows.let_go()
+    dag = part.alone()
+    del part
+    give_back_memory(rows.reading)
     plan = request.solved(
         dag, exact_until=frame.horizon, threads=threads, progress=lambda *_: check()
     )
@@ -132,4 +135,7 @@ def plan_slice(
     bound = plan_lower_bound(plan) if length > frame.load_bound else 0.0
     arrays = [dag.labels(plan.job), *map(columns.to_arrow, (plan.machine, plan.start, duration))]
     table = pa.Table.from_arrays(arrays, ["job", "machine", "start", "duration"])
-    return Tally(length, bound, plan.duplicated_work), table
+    tally = Tally(length, bound, plan.duplicated_work)
+    del dag, plan
+    give_back_memory(rows.reading)
+    return tally, table

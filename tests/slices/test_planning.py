@@ -144,6 +144,22 @@ def test_options_are_refused_by_name(options, words, graph, output):
         cs.schedule_file(graph, output, 2, **options)
 
 
+@pytest.mark.parametrize("field", [{"host_bandwidth": 5}, {"kind": ["a", "b"]}, {"memory": [9, 9]}])
+def test_limits_of_hosts_are_refused_by_name(field, graph, output):
+    with pytest.raises(cs.CommschedError, match=f"cannot honour the cluster's {next(iter(field))}"):
+        cs.schedule_file(graph, output, cs.Cluster([1, 1], **field))
+
+
+@pytest.mark.parametrize(
+    "need",
+    [{"duration": {"gpu": [1, 2]}}, {"memory": [1, 2]}, {"host": [0, 1]}, {"together": ["a", "a"]}],
+)
+def test_needs_of_jobs_are_refused_by_name(need, graph, output):
+    cs.Dag.from_edges([0], [1], jobs=[0, 1], **need).write(graph)
+    with pytest.raises(cs.CommschedError, match=f"cannot honour the graph's {next(iter(need))}"):
+        cs.schedule_file(graph, output, 2)
+
+
 def test_outputs_are_refused(graph, tmp_path):
     for output, words in (graph, "spoil the input"), (tmp_path / "plan.csv", "ends in .parquet"):
         with pytest.raises(cs.CommschedError, match=words):
