@@ -11,8 +11,6 @@ from commsched._analysis.simulation.queues import (
     next_to_fetch,
     note_fetched,
     offer,
-    receiver_of,
-    sender_of,
 )
 from commsched._analysis.simulation.rows import NONE, Rows
 from commsched._analysis.simulation.shares import (
@@ -23,9 +21,16 @@ from commsched._analysis.simulation.shares import (
     open_flow,
     share_out,
 )
-from commsched._analysis.simulation.wiring import Wiring, rate_alone
+from commsched._analysis.simulation.wiring import Transfers, Wiring, rate_alone
 from commsched._analysis.simulation.worklist import Worklist, has_any, new_worklist, put, take
-from commsched._model.links import Links, link_index, on_grid, time_at_speed, time_between_hosts
+from commsched._model.links import (
+    NEVER,
+    Links,
+    link_index,
+    on_grid,
+    time_at_speed,
+    time_between_hosts,
+)
 from commsched._runtime.arrays import Floats, Ints, ints
 from commsched._runtime.control import Run, stopped
 from commsched._runtime.heap import Heap, new_heap, pop, push
@@ -45,9 +50,17 @@ class Times(NamedTuple):
     passed: Floats  # and its last. Delays come after that.
 
 
-class _State(NamedTuple):
-    running: Heap  # rows, by their ends
+class _Clock(NamedTuple):
+    """Of the rows. Helpers take small tuples like this one, which keeps compiling short."""
+
+    start: Floats
+    end: Floats  # until it starts, how long it takes
+    n_waits: Ints
+    running: Heap  # by their ends
     n_running: Ints
+
+
+class _Flows(NamedTuple):
     transfer: Ints  # by flow, or NONE
     due: Floats  # by flow: when it will end at its rate
     next_due: Tournament  # hosts, by the first end of a flow into them
@@ -55,35 +68,29 @@ class _State(NamedTuple):
 
 
 @inlined
-def _release(
-    links: Links, rows: Rows, wiring: Wiring, times: Times, state: _State, row: int, time: float
-) -> None:
+def _release(clock: _Clock, row: int, time: float) -> None:
     """One thing that the row waits for is there at `time`."""
-    times.start[row] = max(times.start[row], time)
-    wiring.n_waits[row] -= 1
-    if wiring.n_waits[row] == 0:
-        end = times.start[row] + time_at_speed(links, rows.job[row], rows.machine[row])
-        times.end[row] = end
-        state.n_running[0] = push(state.running, state.n_running[0], end, row)
+    row = unsigned(row)
+    clock.start[row] = max(clock.start[row], time)
+    clock.n_waits[row] -= 1
+    if clock.n_waits[row] == 0:
+        clock.end[row] += clock.start[row]
+        clock.n_running[0] = push(clock.running, clock.n_running[0], clock.end[row], row)
 
 
 @inlined
-def _end_row(
-    links: Links, rows: Rows, wiring: Wiring, times: Times, state: _State, queues: Queues
-) -> None:
-    now, row = state.running.key[0], unsigned(state.running.item[0])
-    state.n_running[0] = pop(state.running, state.n_running[0])
+def _end_row(links: Links, wiring: Wiring, clock: _Clock) -> int:
+    """Ends the running row that is first to, and returns it."""
+    now, row = clock.running.key[0], unsigned(clock.running.item[0])
+    clock.n_running[0] = pop(clock.running, clock.n_running[0])
     if wiring.next_on_machine[row] != NONE:
-        _release(links, rows, wiring, times, state, unsigned(wiring.next_on_machine[row]), now)
-    host, wait, sent = wiring.host[row], wiring.first_wait[row], wiring.first_sent[row]
+        _release(clock, wiring.next_on_machine[row], now)
+    host, wait, waits = wiring.host[row], wiring.first_wait[row], wiring.waits
     while wait != NONE:
-        there = now + time_between_hosts(links, wiring.waits.edge[wait], host, host)
-        _release(links, rows, wiring, times, state, unsigned(wiring.waits.row[wait]), there)
-        wait = wiring.waits.next[wait]
-    while sent != NONE:
-        offer(queues, wiring, unsigned(sent))
-        put(state.may_fetch, receiver_of(wiring, sent))
-        sent = wiring.transfers.next_sent[sent]
+        there = now + time_between_hosts(links, waits.edge[wait], host, host)
+        _release(clock, waits.row[wait], there)
+        wait = waits.next[wait]
+    return row
 
 
 @inlined
@@ -94,44 +101,43 @@ def delay_after(links: Links, edge: int, from_host: int, to_host: int) -> float:
 
 
 @inlined
-def _deliver(
-    links: Links, rows: Rows, wiring: Wiring, times: Times, state: _State, transfer: int
-) -> None:
-    source, target = sender_of(wiring, transfer), receiver_of(wiring, transfer)
-    wait = wiring.transfers.first_wait[transfer]
+def _deliver(links: Links, wiring: Wiring, clock: _Clock, transfer: int, passed: float) -> None:
+    transfers, waits = wiring.transfers, wiring.waits
+    source, target = transfers.from_host[transfer], transfers.to_host[transfer]
+    wait = transfers.first_wait[transfer]
     while wait != NONE:
-        there = times.passed[transfer] + delay_after(links, wiring.waits.edge[wait], source, target)
-        _release(links, rows, wiring, times, state, unsigned(wiring.waits.row[wait]), there)
-        wait = wiring.waits.next[wait]
+        there = passed + delay_after(links, waits.edge[wait], source, target)
+        _release(clock, waits.row[wait], there)
+        wait = waits.next[wait]
 
 
 @inlined
-def _note_first_due(state: _State, host: int) -> None:
+def _note_first_due(flows: _Flows, host: int) -> None:
     first = np.inf
     for flow in range(AT_ONCE * host, AT_ONCE * (host + 1)):
-        first = min(first, state.due[flow])
-    set_key(state.next_due, host, first)
+        first = min(first, flows.due[flow])
+    if first != flows.next_due.key[len(flows.next_due.key) // 2 + host]:
+        set_key(flows.next_due, host, first)
 
 
 @inlined
 def _fetch(
     links: Links,
-    wiring: Wiring,
+    transfers: Transfers,
     times: Times,
-    state: _State,
-    network: tuple[Queues, Shares],
+    network: tuple[_Flows, Queues, Shares],
     now: float,
 ) -> None:
     """Fill the free places of the hosts where something happened."""
-    queues, shares = network
-    while has_any(state.may_fetch):
-        host = take(state.may_fetch)
+    flows, queues, shares = network
+    while has_any(flows.may_fetch):
+        host = take(flows.may_fetch)
         for flow in range(AT_ONCE * host, AT_ONCE * (host + 1)):
-            if state.transfer[flow] == NONE:
-                state.transfer[flow] = transfer = next_to_fetch(queues, host)
+            if flows.transfer[flow] == NONE:
+                flows.transfer[flow] = transfer = next_to_fetch(queues, host)
                 if transfer == NONE:
                     break
-                sender, size = sender_of(wiring, transfer), wiring.transfers.size[transfer]
+                sender, size = transfers.from_host[transfer], transfers.size[transfer]
                 cap = rate_alone(links, sender, host)
                 # Until it ends, `passed` is the earliest end, which no rounding may undercut.
                 times.began[transfer] = now
@@ -140,57 +146,63 @@ def _fetch(
 
 
 @inlined
-def _update_dues(links: Links, times: Times, state: _State, shares: Shares, now: float) -> None:
+def _update_dues(flows: _Flows, shares: Shares, now: float) -> None:
     while has_any(shares.changed):
         host = take(shares.changed)
         for flow in range(AT_ONCE * host, AT_ONCE * (host + 1)):
-            if state.transfer[flow] != NONE and shares.since[flow] == now:
-                due = on_grid(links, now + shares.left[flow] / shares.rate[flow])
-                state.due[flow] = max(due, now, times.passed[unsigned(state.transfer[flow])])
-        _note_first_due(state, host)
+            if flows.transfer[flow] != NONE and shares.since[flow] == now:
+                flows.due[flow] = min(now + shares.left[flow] / shares.rate[flow], NEVER)
+        _note_first_due(flows, host)
+
+
+@kernel
+def _begin(links: Links, rows: Rows, transfers: Transfers, clock: _Clock, queues: Queues) -> None:
+    lay_out(queues, transfers)
+    for row in range(len(rows.job)):
+        clock.end[row] = time_at_speed(links, rows.job[row], rows.machine[row])
+        clock.n_waits[row] += 1
+        _release(clock, row, 0.0)
 
 
 @kernel
 def _carry_out(
     links: Links,
-    rows: Rows,
     wiring: Wiring,
     times: Times,
-    state: _State,
-    network: tuple[Queues, Shares],
+    clock: _Clock,
+    network: tuple[_Flows, Queues, Shares],
     watch: Ints,
 ) -> None:
-    queues, shares = network
-    lay_out(queues, wiring)
-    for row in range(len(rows.job)):
-        if wiring.n_waits[row] == 0:
-            wiring.n_waits[row] = 1
-            _release(links, rows, wiring, times, state, row, 0.0)
+    (flows, queues, shares), transfers = network, wiring.transfers
     now, done = 0.0, 0
     while not stopped(watch, done):
-        row_ends = state.running.key[0] if state.n_running[0] else np.inf
-        time = min(row_ends, state.next_due.key[1])
-        if time > now * _INSTANT + _INSTANT_STEPS * links.step and has_any(state.may_fetch):
-            _fetch(links, wiring, times, state, network, now)
+        row_ends = clock.running.key[0] if clock.n_running[0] else np.inf
+        time = min(row_ends, flows.next_due.key[1])
+        if time > now * _INSTANT + _INSTANT_STEPS * links.step and has_any(flows.may_fetch):
+            _fetch(links, transfers, times, network, now)
             share_out(shares, now)
-            _update_dues(links, times, state, shares, now)
+            _update_dues(flows, shares, now)
         elif time == np.inf:
             return
         elif time == row_ends:
-            now, done = time, done + 1
-            _end_row(links, rows, wiring, times, state, queues)
+            now, done = max(now, time), done + 1
+            sent = wiring.first_sent[_end_row(links, wiring, clock)]
+            while sent != NONE:
+                offer(queues, transfers, unsigned(sent))
+                put(flows.may_fetch, transfers.to_host[sent])
+                sent = transfers.next_sent[sent]
         else:
-            now, host = time, unsigned(state.next_due.item[1])
+            now, host = max(now, on_grid(links, time)), unsigned(flows.next_due.item[1])
             for flow in range(AT_ONCE * host, AT_ONCE * (host + 1)):
-                if state.due[flow] == now:
-                    transfer = unsigned(state.transfer[flow])
-                    state.transfer[flow], state.due[flow] = NONE, np.inf
-                    times.passed[transfer] = now
+                if flows.due[flow] == time:
+                    transfer = unsigned(flows.transfer[flow])
+                    flows.transfer[flow], flows.due[flow] = NONE, np.inf
+                    times.passed[transfer] = max(now, times.passed[transfer])
                     close_flow(shares, flow)
                     note_fetched(queues, host, transfer)
-                    _deliver(links, rows, wiring, times, state, transfer)
-            _note_first_due(state, host)
-            put(state.may_fetch, host)
+                    _deliver(links, wiring, clock, transfer, times.passed[transfer])
+            _note_first_due(flows, host)
+            put(flows.may_fetch, host)
 
 
 def shared_times(links: Links, rows: Rows, wiring: Wiring, run: Run) -> Times:
@@ -198,15 +210,15 @@ def shared_times(links: Links, rows: Rows, wiring: Wiring, run: Run) -> Times:
     hosts, n_rows, n_transfers = len(links.connection), len(rows.job), len(wiring.transfers.size)
     times = Times(np.zeros(n_rows), np.empty(n_rows), np.empty(n_transfers), np.empty(n_transfers))
     leaves = 1 << (hosts - 1).bit_length()
-    state = _State(
-        new_heap(len(links.host)),
-        ints(1),
+    clock = _Clock(times.start, times.end, wiring.n_waits, new_heap(len(links.host)), ints(1))
+    flows = _Flows(
         np.full(AT_ONCE * hosts, NONE, np.int32),
         np.full(AT_ONCE * hosts, np.inf),
         Tournament(np.full(2 * leaves, np.inf), np.arange(-leaves, leaves, dtype=np.int32)),
         new_worklist(hosts),
     )
-    network = new_queues(hosts, n_transfers), new_shares(links.connection)
+    queues, shares = new_queues(hosts, n_transfers), new_shares(links.connection)
+    _begin(links, rows, wiring.transfers, clock, queues)
     with run.step("simulating", n_rows) as watch:
-        _carry_out(links, rows, wiring, times, state, network, watch)
+        _carry_out(links, wiring, times, clock, (flows, queues, shares), watch)
     return times

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from commsched._analysis.simulation.events import Times, delay_after
-from commsched._analysis.simulation.queues import receiver_of, sender_of
 from commsched._analysis.simulation.rows import NONE
 from commsched._analysis.simulation.wiring import Wiring, rate_alone
 from commsched._model.links import Links, on_grid, time_between_hosts
@@ -43,7 +42,7 @@ def _list(links: Links, wiring: Wiring, times: Times, into: Feeds) -> int:
     count, transfers = _list_within_hosts(links, wiring, times, into), wiring.transfers
     for sent in range(len(transfers.size)):
         row, size, wait = transfers.sender[sent], transfers.size[sent], transfers.first_wait[sent]
-        source, target = sender_of(wiring, sent), receiver_of(wiring, sent)
+        source, target = transfers.from_host[sent], transfers.to_host[sent]
         alone = times.end[row] + on_grid(links, size / rate_alone(links, source, target))
         while wait != NONE:
             into.sender[count], into.receiver[count] = row, wiring.waits.row[wait]

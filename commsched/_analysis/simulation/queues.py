@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from commsched._analysis.simulation.rows import NONE
-from commsched._analysis.simulation.wiring import Wiring
+from commsched._analysis.simulation.wiring import Transfers
 from commsched._runtime.arrays import Ints, ints
 from commsched._runtime.heap import Heap, heap_from, new_heap, pop, push
 from commsched._runtime.indexing import unsigned
@@ -45,32 +45,22 @@ def new_queues(hosts: int, transfers: int) -> Queues:
 
 
 @inlined
-def receiver_of(wiring: Wiring, transfer: int) -> int:
-    return unsigned(wiring.host[unsigned(wiring.transfers.first_user[unsigned(transfer)])])
-
-
-@inlined
-def sender_of(wiring: Wiring, transfer: int) -> int:
-    return unsigned(wiring.host[unsigned(wiring.transfers.sender[unsigned(transfer)])])
-
-
-@inlined
-def lay_out(queues: Queues, wiring: Wiring) -> None:
+def lay_out(queues: Queues, transfers: Transfers) -> None:
     """Number the lanes, and give each heap room for all its transfers."""
     first, by_host = queues.waiting.first, queues.waiting.entries.item
     for transfer in range(len(queues.lane)):
-        first[receiver_of(wiring, transfer)] += 1
+        first[transfers.to_host[transfer]] += 1
     for host in range(1, len(first)):
         first[host] += first[host - 1]
     for transfer in range(len(queues.lane)):
-        host = receiver_of(wiring, transfer)
+        host = transfers.to_host[transfer]
         first[host] -= 1
         by_host[unsigned(first[host])] = transfer
     lanes = 0
     for host in range(len(first) - 1):
         first_lane = lanes
         for transfer in by_host[first[host] : first[host + 1]]:
-            sender = sender_of(wiring, transfer)
+            sender = transfers.from_host[transfer]
             if queues.last_lane[sender] < first_lane:
                 queues.last_lane[sender] = lanes
                 lanes += 1
@@ -95,9 +85,9 @@ def _take(heaps: _Heaps, which: int) -> tuple[float, int]:
 
 
 @inlined
-def offer(queues: Queues, wiring: Wiring, transfer: int) -> None:
-    key = float(wiring.transfers.first_user[transfer]) * len(queues.lane) + transfer
-    _add(queues.waiting, receiver_of(wiring, transfer), key, transfer)
+def offer(queues: Queues, transfers: Transfers, transfer: int) -> None:
+    key = float(transfers.first_user[transfer]) * len(queues.lane) + transfer
+    _add(queues.waiting, transfers.to_host[transfer], key, transfer)
 
 
 @inlined

@@ -9,14 +9,24 @@ from commsched._analysis.simulation.wiring import wired
 from commsched._model.links import Links
 from commsched._model.problem import Placement, Problem, is_shared
 from commsched._runtime.control import Run
+from commsched._runtime.sorting import grouped_order, rising_order
+
+_FEW = 5000  # rows, which NumPy sorts in less time than the passes of a radix sort
 
 
 def _as_started(links: Links, rows: Placement) -> Rows:
     """By start, end, job and machine. Rows that take no time stay as they are listed."""
     job, machine, start = rows[:3]
     took = links.work[job, links.kind[machine]] / links.speed[machine]
-    place = (job * np.int64(2**31) + links.number[machine]) * (took > 0)
-    order = np.lexsort((place, took, start))
+    ties = [job, links.number[machine]] if len(job) > len(links.work) else [job]
+    ties = [tie * (took > 0) for tie in reversed(ties)]
+    if len(job) <= _FEW:
+        order = np.lexsort((*ties, took, start))
+    else:
+        order = np.arange(len(job), dtype=np.int32)
+        for tie in ties:
+            order = order[grouped_order(tie[order], int(tie.max()) + 1)]
+        order = rising_order(start, rising_order(took, order))
     return Rows(job[order], machine[order], start[order], (start + took)[order])
 
 

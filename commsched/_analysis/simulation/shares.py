@@ -34,12 +34,13 @@ class Shares(NamedTuple):
     left: Floats  # the size that had yet to pass...
     since: Floats  # ...at this time
     unsettled: Worklist  # ways
-    changed: Worklist  # hosts, into which a flow has ended or changed its rate
+    changed: Worklist  # hosts, into which a flow has begun or changed its rate
 
 
 def new_shares(connection: Floats) -> Shares:
     hosts = len(connection)
     ring = np.arange(2 * (AT_ONCE + 1) * hosts, dtype=np.int32)
+    cap, rate, left, since = np.zeros((4, AT_ONCE * hosts))
     return Shares(
         connection.repeat(2),
         np.full(2 * hosts, np.inf),
@@ -47,7 +48,10 @@ def new_shares(connection: Floats) -> Shares:
         ints(len(ring)),
         ring,
         ring.copy(),
-        *np.zeros((4, AT_ONCE * hosts)),
+        cap,
+        rate,
+        left,
+        since,
         new_worklist(2 * hosts),
         new_worklist(hosts),
     )
@@ -80,10 +84,12 @@ def _leave(shares: Shares, node: int) -> None:
 
 @inlined
 def open_flow(shares: Shares, flow: int, sender: int, size: float, cap: float, now: float) -> None:
-    shares.cap[flow], shares.rate[flow] = cap, 0.0
-    shares.left[flow], shares.since[flow] = size, now
-    _join(shares, 2 * flow, 2 * unsigned(sender))
-    _join(shares, 2 * flow + 1, 2 * (flow // AT_ONCE) + 1)
+    way_out, way_in = 2 * unsigned(sender), 2 * (flow // AT_ONCE) + 1
+    shares.cap[flow], shares.left[flow], shares.since[flow] = cap, size, now
+    shares.rate[flow] = min(cap, shares.level[way_out], shares.level[way_in])
+    _join(shares, 2 * flow, way_out)
+    _join(shares, 2 * flow + 1, way_in)
+    put(shares.changed, flow // AT_ONCE)
 
 
 @inlined
@@ -100,27 +106,35 @@ def _held_to(shares: Shares, node: int) -> float:
 
 @inlined
 def _level(shares: Shares, way: int) -> float:
-    """Infinite if the way is not full."""
-    head, level, free, used = _head(shares, way), 0.0, shares.n_flows[way], 0.0
-    while free > 0:
-        level = max(level, (shares.capacity[way] - used) / free)
-        were_free, free, used, node = free, 0, 0.0, unsigned(shares.next[head])
+    """By Newton's method from the last level, which mostly takes one step. Infinite if not full."""
+    head, capacity, count = _head(shares, way), shares.capacity[way], shares.n_flows[way]
+    level, is_first_step = shares.level[way], True
+    while True:
+        free, used, below, above, node = 0, 0.0, 0.0, np.inf, unsigned(shares.next[head])
         while node != head:
             most = _held_to(shares, node)
-            used += most if most < level else 0.0
+            held, not_held = (most, np.inf) if most < level else (0.0, most)
+            used, below, above = used + held, max(below, held), min(above, not_held)
             free += most >= level
             node = unsigned(shares.next[node])
-        if free == were_free:
-            return level
-    return np.inf
+        if free == 0 and used <= capacity:
+            return np.inf
+        found = max((capacity - used) / free if free else 0.0, capacity / count)
+        if below <= found <= above:
+            return found
+        if found <= level and not is_first_step:
+            return level  # only rounding can keep a later step from rising
+        level, is_first_step = found, False
 
 
 @inlined
 def share_out(shares: Shares, now: float) -> None:
     while has_any(shares.unsettled):
         way = take(shares.unsettled)
-        shares.level[way] = level = _level(shares, way)
-        head = _head(shares, way)
+        level = _level(shares, way)
+        if level == shares.level[way]:
+            continue
+        shares.level[way], head = level, _head(shares, way)
         node = unsigned(shares.next[head])
         while node != head:
             flow, rate = node >> 1, min(level, _held_to(shares, node))

@@ -24,6 +24,8 @@ class Transfers(NamedTuple):
 
     sender: Ints  # a row
     first_user: Ints  # a row, on the host that fetches
+    from_host: Ints
+    to_host: Ints
     size: Floats
     first_wait: Ints
     next_sent: Ints  # by the same row
@@ -99,6 +101,8 @@ def _best_sender(
 ) -> int:
     """Of the earlier copies on other hosts, the one that the plan would have deliver first."""
     copy, to_host = scratch.first_copy[job], wiring.host[unsigned(row)]
+    if scratch.next_copy[unsigned(copy)] == NONE:
+        return copy if copy < row else NONE
     best, earliest = NONE, np.inf
     while 0 <= copy < row:
         host = wiring.host[copy]
@@ -120,6 +124,8 @@ def _copy_beside(
     near = scratch.on_host[host]
     if not _is_earlier_copy(rows, near, job, row):
         return NONE
+    if scratch.next_copy[unsigned(scratch.first_copy[job])] == NONE:
+        return near
     time = rows.end[unsigned(near)] + time_between_hosts(links, edge, host, host)
     if time <= rows.start[row] * _IN_TIME:
         return near
@@ -138,10 +144,8 @@ def _add_wait(wiring: Wiring, wait: int, row: int, edge: int, first: Ints, of: i
 
 
 @kernel
-def _wire(
-    problem: Problem, rows: Rows, wiring: Wiring, scratch: _Scratch, watch: Ints
-) -> tuple[int, int]:
-    """Returns how many transfers and waits there are."""
+def _wire(problem: Problem, rows: Rows, wiring: Wiring, scratch: _Scratch, watch: Ints) -> int:
+    """Returns how many transfers there are."""
     links: Links = problem.links  # type: ignore[assignment]
     transfers, n_transfers, n_waits = wiring.transfers, 0, 0
     _link_rows(rows, links, wiring, scratch)
@@ -166,7 +170,7 @@ def _wire(
                     if scratch.sent_to[host] < first_transfer:
                         scratch.sent_to[host] = new = n_transfers
                         transfers.first_user[new], transfers.size[new] = row, 0.0
-                        transfers.first_wait[new] = NONE
+                        transfers.first_wait[new], transfers.to_host[new] = NONE, host
                         n_transfers += 1
                     sent = unsigned(scratch.sent_to[host])
                     transfers.first_user[sent] = min(transfers.first_user[sent], row)
@@ -178,9 +182,9 @@ def _wire(
             sender = _best_sender(rows, links, wiring, scratch, job, user, size)
             if sender == NONE:
                 raise ValueError("a row starts before every copy of one of its inputs")
-            transfers.sender[sent] = sender
+            transfers.sender[sent], transfers.from_host[sent] = sender, wiring.host[sender]
             transfers.next_sent[sent], wiring.first_sent[sender] = wiring.first_sent[sender], sent
-    return n_transfers, n_waits
+    return n_transfers
 
 
 def wired(problem: Problem, rows: Rows, run: Run) -> Wiring:
@@ -189,10 +193,10 @@ def wired(problem: Problem, rows: Rows, run: Run) -> Wiring:
     n_jobs, n_rows, room = len(problem.duration), len(rows.job), len(problem.parents)
     if n_rows > n_jobs:
         room = int(np.diff(problem.parent_start)[rows.job].sum())
-    sender, first_user, first_wait, next_sent, *waits = np.empty((7, room), np.int32)
-    transfers = Transfers(sender, first_user, np.empty(room), first_wait, next_sent)
-    host, next_copy, *lists = np.full((5, n_rows), NONE, np.int32)
-    wiring = Wiring(transfers, Waits(*waits), host, ints(n_rows), *lists)
+    ends, lists, waits = (np.empty((count, room), np.int32) for count in (4, 2, 3))
+    transfers = Transfers._make([*ends, np.empty(room), *lists])
+    host, next_copy, *by_row = np.full((5, n_rows), NONE, np.int32)
+    wiring = Wiring(transfers, Waits(*waits), host, ints(n_rows), *by_row)
     scratch = _Scratch(
         np.full(n_jobs, NONE, np.int32),
         problem.parent_start.copy(),
@@ -200,5 +204,5 @@ def wired(problem: Problem, rows: Rows, run: Run) -> Wiring:
         *np.full((3, max(problem.machines, len(links.connection))), NONE, np.int32),
     )
     with run.step("simulating", n_jobs) as watch:
-        n_transfers, _ = _wire(problem, rows, wiring, scratch, watch)
+        n_transfers = _wire(problem, rows, wiring, scratch, watch)
     return wiring._replace(transfers=Transfers(*(column[:n_transfers] for column in transfers)))

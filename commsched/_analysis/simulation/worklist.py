@@ -10,9 +10,9 @@ from commsched._runtime.jit import inlined
 
 
 class Worklist(NamedTuple):
-    ring: Ints  # its length is a power of two
+    ring: Ints  # its length is a power of two, with room to spare
     is_listed: Flags
-    count: Ints  # int64: how many were ever taken, and put
+    totals: Ints  # int64: how many were ever taken, and put
 
 
 def new_worklist(size: int) -> Worklist:
@@ -21,20 +21,20 @@ def new_worklist(size: int) -> Worklist:
 
 @inlined
 def put(work: Worklist, item: int) -> None:
-    if not work.is_listed[unsigned(item)]:
-        work.is_listed[unsigned(item)] = True
-        work.ring[unsigned(work.count[1] & (len(work.ring) - 1))] = item
-        work.count[1] += 1
+    """Without a branch, which the processor would often guess wrong."""
+    count, is_new = work.totals[1], not work.is_listed[unsigned(item)]
+    work.ring[unsigned(count & (len(work.ring) - 1))] = item
+    work.totals[1], work.is_listed[unsigned(item)] = count + is_new, True
 
 
 @inlined
 def has_any(work: Worklist) -> bool:
-    return work.count[0] < work.count[1]
+    return work.totals[0] < work.totals[1]
 
 
 @inlined
 def take(work: Worklist) -> int:
-    item = unsigned(work.ring[unsigned(work.count[0] & (len(work.ring) - 1))])
-    work.count[0] += 1
+    item = unsigned(work.ring[unsigned(work.totals[0] & (len(work.ring) - 1))])
+    work.totals[0] += 1
     work.is_listed[item] = False
     return item

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import commsched as cs
-from commsched._analysis.simulation import replayed
+from commsched._analysis.simulation import replay, replayed
 from commsched._model.plan import Plan
 from commsched._model.problem import Placement, posed
 from commsched._runtime.control import Run
@@ -24,6 +24,18 @@ def rows_in_turn(problem, rng):
             now += took[machine] + rng.choice([0, 1])
     job, machine, start = np.array(rows).reshape(-1, 3).T
     return Placement(job.astype(np.int32), machine.astype(np.int32), start.copy(), now, {"a": 1})
+
+
+def test_many_rows_are_ranked_as_few_are(monkeypatch):
+    rng = random.Random(0)
+    dag = cs.Dag.from_edges([0], [1], range(50), rng.choices([0, 1, 2.5], k=50), size=[1])
+    problem = posed(dag._data, cs.Cluster([2, 3, 3], host_bandwidth=1)._data, 0)
+    job = np.array(rng.choices(range(50), k=200), np.int32)
+    machine = np.array([rng.randrange(8) for _ in job], np.int32)
+    rows = Placement(job, machine, np.array([float(rng.randrange(3)) for _ in job]), 0)
+    few = replay._as_started(problem.links, rows)
+    monkeypatch.setattr(replay, "_FEW", 0)
+    assert all(map(np.array_equal, few, replay._as_started(problem.links, rows)))
 
 
 @given(st.booleans().flatmap(lambda shared: device_cases(shared=shared)), st.integers(0, 99))
