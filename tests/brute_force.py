@@ -4,25 +4,32 @@ import math
 from fractions import Fraction
 
 from tests.clusters import ClusterCase, Hosts
+from tests.devices import DeviceCase
 
 
 def _on_hosts(case):
     """Identical machines are hosts of one core."""
-    if isinstance(case, ClusterCase):
+    if isinstance(case, ClusterCase | DeviceCase):
         return case, [case.hosts.host_of(machine) for machine in range(case.machines)]
     count = max(1, min(case.machines, len(case.duration)))
     return ClusterCase(case.duration, case.edges, {}, Hosts([1] * count), case.delay), [0] * count
 
 
 def optimum(case, copies=True):
-    """The least makespan of a `Case` or a `ClusterCase` of up to about six jobs.
+    """The least makespan of any kind of case of up to about six jobs. Each transfer is alone.
 
     Some optimal schedule starts every row as early as the rows before it allow, when its rows are
     listed by start. So it is enough to try every list whose starts do not fall.
     """
     case, kind = _on_hosts(case)  # machines of one kind are alike
     jobs, machines = list(case.duration), range(len(kind))
-    runs = {(job, at): case.run_time(job, at) for job in jobs for at in machines}
+
+    def may_run(places):
+        pairs = {(job, kind[at]) for job, at, *_ in places}
+        return not isinstance(case, DeviceCase) or case.keeps_limits(pairs)
+
+    places = [(job, at) for job in jobs for at in machines if may_run([(job, at)])]
+    runs = {place: case.run_time(*place) for place in places}
     sends = {
         (e, a, b): case.send_time(e, a, b) for e in case.edges for a in machines for b in machines
     }
@@ -33,9 +40,10 @@ def optimum(case, copies=True):
     path = {}
     for job in sorted(jobs, reverse=True):  # ids rise along the edges
         onward = max((path[target] for source, target in case.edges if source == job), default=0)
-        path[job] = min(runs[job, at] for at in machines) + onward
+        path[job] = min(runs.get((job, at), math.inf) for at in machines) + onward
     ends, tried = {job: {} for job in jobs}, set()
-    best = min(sum(runs[job, at] for job in jobs) for at in machines)
+    alone = [at for at in machines if may_run([(job, at) for job in jobs])]
+    best = min((sum(runs[job, at] for job in jobs) for at in alone), default=math.inf)
 
     def earliest(job, machine, free):
         for edge in inputs[job]:
@@ -58,7 +66,7 @@ def optimum(case, copies=True):
                 if machine in ends[job] or (ends[job] and job not in copyable):
                     continue
                 start = earliest(job, machine, free.get(machine, 0))
-                if now <= start < best:
+                if now <= start < best and may_run([*rows, (job, machine)]):
                     ends[job][machine] = end = start + runs[job, machine]
                     extend(rows | {(job, machine, start)}, {**free, machine: end}, start)
                     del ends[job][machine]

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 from hypothesis import strategies as st
 
 import commsched as cs
-from tests.clusters import ClusterCase, check_on_cluster, cluster_cases
+from tests.clusters import ClusterCase, Hosts, check_on_cluster, cluster_cases
+from tests.reference import random_case
 
 
 class DeviceCase(NamedTuple):
@@ -115,6 +116,17 @@ def with_devices(plain, rng, possible=True, shared=False):
     ]
     connections = rng.choices(rng.choice([(2,), (0.5, 4, math.inf)]), k=hosts) if shared else None
     return DeviceCase(plain, kind, capacity, connections, by_kind, memory, pin, group)
+
+
+def tiny_device_case(seed, shared=False):
+    """Five jobs with delays of a job or two, for brute force. An odd seed gives sizes."""
+    rng, graph = random.Random(seed), random_case(seed, 5, 0, 0, 3, 4, (0, 2, 3, 7), (0, 0, 1))
+    cores = rng.choice([[1, 1], [2, 1], [1, 1, 1]])
+    delay = [rng.choices([0, 0.5, 1, 3], k=len(cores)) for _ in cores] if seed % 3 else 1
+    speed = rng.choices(rng.choice([(1,), (1, 2), (0.3, 1.7)]), k=len(cores))
+    sizes = {edge: rng.choice([0, 1, 2.5]) for edge in graph.edges} if seed % 2 else {}
+    hosts = Hosts(cores, speed, delay, rng.choice([None, 1, 3]))
+    return with_devices(ClusterCase(graph.duration, graph.edges, sizes, hosts), rng, shared=shared)
 
 
 @st.composite

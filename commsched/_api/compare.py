@@ -58,7 +58,8 @@ def compare(
     machines : int or Cluster, or a sequence of them
     delay : number or sequence of numbers
     methods : str or sequence of str, optional
-        By default, all but ``exact``, ``lepere-rapine`` and those that `copies` rules out.
+        By default, all but ``exact``, ``lepere-rapine`` and those that `copies`, or the graph's
+        kinds, memory, pins or groups, rule out.
     seed, time_limit, timeout, transfer_cost, copies, threads
         As in `schedule`, for each run. A `timeout` also cuts the search for a bound short.
     executor : concurrent.futures.Executor, optional
@@ -75,12 +76,14 @@ def compare(
         ``cluster``, in words, if any run has one. The rows of one setting share a bound.
         ``seconds`` is the wall time of `schedule`, without compiling or loading.
     """
-    data_of(dag)
+    has_needs = bool(data_of(dag).needs.given())
     if methods is None:
         methods = [
             name
             for name, method in METHODS.items()
-            if name not in _ONLY_ON_REQUEST and (copies or not method.always_copies)
+            if name not in _ONLY_ON_REQUEST
+            and (copies or not method.always_copies)
+            and (method.takes_limits or not has_needs)
         ]
 
     def known(name: str) -> str:

@@ -41,7 +41,7 @@ def _one_if_alike(values: Floats) -> Any:
 
 
 def _spelled(values: Any) -> Any:
-    return np.where(np.isfinite(values), np.asarray(values, object), _INFINITY).tolist()
+    return np.where(np.isfinite(values), np.asarray(values).astype(object), _INFINITY).tolist()
 
 
 def from_object(document: Any) -> ClusterData:

@@ -118,7 +118,7 @@ def _digest(plan: Plan, bound: Any, bars_copies: bool) -> str:
     if (cluster := plan.cluster) is not None:
         links = np.ravel(cluster.delay), np.ravel(cluster.bandwidth)
         arrays += [graph.size, cluster.cores, cluster.speed, *links]
-    limits = _limits(plan) | ({_CONDITION: ()} if bars_copies else {})
+    limits: dict[str, Any] = _limits(plan) | ({_CONDITION: ()} if bars_copies else {})
     for name, values in limits.items():
         is_text = isinstance(values, tuple)
         arrays += [_text_bytes(name), _text_bytes(values) if is_text else values]

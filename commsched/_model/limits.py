@@ -23,13 +23,14 @@ def new_limits(demands: Demands, order: Ints) -> Limits:
     """`order` lists the user's hosts by their new numbers."""
     pin = np.append(np.argsort(order), FREE).astype(np.int32)[demands.pin]
     binds = demands.work.shape[1] > 1 or any(map(len, (pin, demands.group, demands.memory)))
-    step = np.spacing(4 * min(demands.memory.sum(), 2.0**1000))
+    total = own_memory(demands, len(demands.memory)).sum()
+    step = np.spacing(4 * min(total, 2.0**1000))
     memory = np.floor(demands.memory / step) * step if step < 1 else demands.memory.copy()
     arrays = pin, demands.group.copy(), memory, demands.capacity[order], ints(0)
     return Limits(binds, *map(frozen, arrays))
 
 
-def units_of(limits: Limits, n_jobs: int) -> Ints:
+def units_of(limits: Limits | Demands, n_jobs: int) -> Ints:
     """For each job, the first job of its group, or else itself."""
     unit = np.arange(n_jobs, dtype=np.int32)
     if len(limits.group):
@@ -40,7 +41,7 @@ def units_of(limits: Limits, n_jobs: int) -> Ints:
     return unit
 
 
-def own_memory(limits: Limits, n_jobs: int) -> Floats:
+def own_memory(limits: Limits | Demands, n_jobs: int) -> Floats:
     """By job, with a group's memory counted at its first job alone."""
     if len(limits.memory) == 0:
         return np.zeros(n_jobs)

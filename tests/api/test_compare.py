@@ -196,3 +196,10 @@ def test_the_command_refuses_a_bad_output_before_any_run(command, flags, capsys)
     assert main([*command, *flags]) == 2
     printed = capsys.readouterr()
     assert not printed.out and flags[1] in printed.err
+
+
+def test_methods_that_cannot_keep_to_limits_are_left_out():
+    dag = cs.Dag.from_edges([], [], [0, 1], {"cpu": [4, 4], "gpu": [2, None]})
+    table = cs.compare(dag, cs.Cluster([1, 1], kind=["cpu", "gpu"]))
+    assert table["method"].to_pylist() == ["auto", "fast", "list", "copy", "grow"]
+    assert (table["speedup"][0].as_py(), table["gap"][0].as_py()) == (2, 0)

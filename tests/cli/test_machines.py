@@ -1,6 +1,8 @@
 """How commands are told their machines."""
 
 import json
+import re
+from pathlib import Path
 
 import pytest
 
@@ -117,6 +119,16 @@ def test_host_bandwidth_applies_to_a_graphs_own_network(run):
     assert (facts["cluster"]["names"], facts["cluster"]["host_bandwidth"]) == (list("abc"), 2)
     cs.Dag.from_edges([0], [1]).write("bare.csv")
     assert "no sizes" in run("schedule bare.csv -m 2 --host-bandwidth 2 --method list")[2]
+
+
+def test_the_summary_shows_each_hosts_memory(run, capsys, monkeypatch):
+    dag = cs.Dag.from_edges([], [], [0, 1], memory=[3, 8], host=["a", "b"])
+    monkeypatch.setattr("commsched._cli.schedule.read_graph", lambda _: dag)
+    Path("small.json").write_text('{"hosts": [{"name": "a", "memory": 4}, {"name": "b"}]}')
+    line = "schedule graph.parquet --cluster small.json --method list"
+    assert run(line)[1]["memory_used"] == [3, 8]
+    main(line.split())
+    assert re.search(r"memory of a +3 of 4 \(75%\)\nmemory of b +8\n", capsys.readouterr().out)
 
 
 def test_the_summary_names_the_chooser_and_the_condition(run, capsys):

@@ -16,6 +16,7 @@ from commsched._schedulers.methods import METHODS
 from commsched._schedulers.serial import serial
 from tests.brute_force import optimum
 from tests.clusters import ClusterCase, Hosts, check_on_cluster, cluster_cases, random_hosts
+from tests.devices import DeviceCase, check_on_devices, device_cases, tiny_device_case
 from tests.reference import Case, cases, check, random_case
 
 tiny = cases(max_jobs=6, machines=(1, 2, 3))
@@ -23,10 +24,12 @@ HARD = random_case(0, 90, 5, 7, degree=4, durations=(2, 3, 7, 11, 19), own=(0, 5
 
 
 def solved(case, **options):
-    on_cluster = isinstance(case, ClusterCase)
+    on_cluster = isinstance(case, ClusterCase | DeviceCase)
     machines = case.cluster() if on_cluster else case.machines
     plan = cs.schedule(case.dag(), machines, case.delay, method="exact", **options)
-    (check_on_cluster if on_cluster else check)(case, plan)
+    {Case: check, ClusterCase: check_on_cluster, DeviceCase: check_on_devices}[type(case)](
+        case, plan
+    )
     return plan
 
 
@@ -79,6 +82,42 @@ def test_the_solver_itself_matches_brute_force_on_a_cluster(copies, poor_start):
         sizes = {edge: rng.choice([0, 1, 2.5]) for edge in graph.edges} if seed % 2 else {}
         hosts = hosts._replace(delay=delay if seed % 3 else 1)
         check_optimal(ClusterCase(graph.duration, graph.edges, sizes, hosts, seed % 5 / 4), copies)
+
+
+@settings(max_examples=30)
+@given(device_cases(max_jobs=5, max_hosts=3, max_cores=1), st.booleans())
+def test_exact_matches_brute_force_under_limits(case, copies):
+    check_optimal(case, copies)
+
+
+@pytest.mark.parametrize("copies", [True, False])
+def test_the_solver_itself_matches_brute_force_under_limits(copies, poor_start):
+    for seed in range(40):
+        check_optimal(tiny_device_case(seed), copies)
+
+
+@pytest.mark.parametrize("unit", [0.1, 2**35 + 1])
+def test_memory_of_any_size_is_kept_to(unit, poor_start):
+    """Job 0 would be worth a copy, but that fits only where memory is not so tight."""
+    plain = ClusterCase({0: 1, 1: 4, 2: 4}, {(0, 1): 0, (0, 2): 0}, {}, Hosts([1, 1], delay=3))
+    memory = {0: unit, 1: 2 * unit + 1, 2: 2 * unit + 1}
+    for spare, makespan in (1e-3, 5), (-1e-3, 8):
+        capacity = [3 * unit + 1 + 1e-3, 3 * unit + 1 + spare]
+        case = DeviceCase(plain, ["a"] * 2, capacity, None, {}, memory, {}, {})
+        assert solved(case).makespan == optimum(case) == makespan
+
+
+def test_shared_connections_get_the_bound_of_transfers_that_are_alone(poor_start):
+    for seed in range(1, 40, 2):
+        case = tiny_device_case(seed, shared=True)
+        plan, alone = solved(case), optimum(case)
+        assert alone * (1 - 1e-9) <= plan.lower_bound <= plan.makespan * (1 + 1e-12)
+
+
+def test_shared_connections_never_make_exact_longer_than_auto():
+    for seed in range(1, 20, 2):
+        case = tiny_device_case(seed, shared=True)
+        assert solved(case).makespan <= cs.schedule(case.dag(), case.cluster(), case.delay).makespan
 
 
 def test_a_late_copy_may_be_the_best_sender(poor_start):

@@ -2,6 +2,7 @@
 
 `phases` and `searches` find release times, before which no copy of a job can start. `windows`
 shares the work between those times among the machines, whose speeds and delays `capacity` sums up.
+`devices` adds what kinds, pins, groups and memory force.
 """
 
 from commsched._analysis.bounds.strongest import (

@@ -8,6 +8,7 @@ import numpy as np
 
 from commsched._analysis.bounds.capacity import new_reach, time_to_share
 from commsched._analysis.bounds.connections import raise_by_connections
+from commsched._analysis.bounds.devices import by_chains, by_loads, raise_by_chains
 from commsched._analysis.bounds.phases import raise_by_phases, scales
 from commsched._analysis.bounds.searches import raise_by_searches
 from commsched._analysis.bounds.windows import by_ending, by_window
@@ -40,13 +41,15 @@ def load_bound(problem: Problem) -> float:
 
 
 def quick_bound(problem: Problem, tail: Floats) -> float:
-    """The larger of the even load and the longest path."""
-    return max(load_bound(problem), float(tail.max(initial=0.0)))
+    """The larger of the even load and the longest path, also under the problem's limits."""
+    plain = load_bound(problem), float(tail.max(initial=0.0))
+    return max(*plain, by_loads(problem), by_chains(problem))
 
 
 def _bounds(problem: Problem, run: Run, effort: int, found: _Found) -> Iterator[float]:
     release, tail = found.release, found.tail
     yield quick_bound(problem, tail)
+    yield raise_by_chains(problem, release, run, effort)
     if problem.work == 0:
         return
     reach = new_reach(problem)

@@ -12,6 +12,7 @@ from commsched._schedulers.exact.ticks import in_ticks, n_hosts, starts_in_ticks
 from commsched._schedulers.methods import METHODS
 from commsched._schedulers.serial import serial
 from commsched._schedulers.timing.retime import compact
+from commsched._schedulers.timing.truth import true_plan
 
 MAX_JOBS = 500
 MAX_SIZE = 50_000  # (jobs + edges) x machines, and on a cluster edges x hosts x hosts besides
@@ -25,13 +26,14 @@ def exact(problem: Problem, run: Run, seed: int, *, deadline: float | None = Non
         from commsched._schedulers.exact.search import CLOSE_ENOUGH, search
     except ImportError as error:
         raise missing_extra("method 'exact'", "exact") from error
-    best = shortest([METHODS["auto"].load()(problem, run, seed), serial(problem)])
+    found = METHODS["auto"].load()(problem, run, seed)
+    best = shortest([true_plan(problem, found, run), serial(problem)])
     run.keep(best := best._replace(stats={}))
     known = lower_bound(problem, run, best.makespan)
     rounding = 0.0 if problem.step == 1 else CLOSE_ENOUGH
     if known >= best.makespan * (1 - rounding) or _is_past(deadline):
         return best
-    ticks, model = in_ticks(problem), None
+    ticks, model = in_ticks(problem, best.makespan), None
     with run.until(math.inf if deadline is None else deadline):
         starts = starts_in_ticks(problem, ticks, best)
         model = Model(problem, ticks, ticks.at_least(known), starts, run)
@@ -39,7 +41,8 @@ def exact(problem: Problem, run: Run, seed: int, *, deadline: float | None = Non
         return best
     with closing(search(model, ticks, run, seed, deadline)) as reports:
         for schedules, bound in reports:
-            best = shortest([best, *(compact(problem, rows, run) for rows in schedules)])
+            timed = (true_plan(problem, compact(problem, rows, run), run) for rows in schedules)
+            best = shortest([best, *timed])
             proven = ticks.as_bound(bound)
             run.keep(best := best._replace(stats={"lower_bound": proven} if proven > known else {}))
     return best

@@ -5,7 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from ortools.sat.python import cp_model
 
+from commsched._model.demands import FREE
 from commsched._model.graph import owners
+from commsched._model.limits import units_of
 from commsched._model.problem import Placement, Problem
 from commsched._runtime.control import Run
 from commsched._schedulers.exact.ticks import Ticks
@@ -35,6 +37,7 @@ class Model:
         self.cp = cp_model.CpModel()
         self._problem, self._run, self._host = problem, run, ticks.host
         self._duration: list[list[int]] = ticks.run.tolist()  # by job and host
+        self._least: list[int] = ticks.run.min(axis=1).tolist()
         self._cores = [
             [machine for machine, at in enumerate(ticks.host) if at == host]
             for host in range(ticks.run.shape[1])
@@ -53,17 +56,18 @@ class Model:
             self._add_job(job, tail)
         self._add_edges(ticks)
         self._add_machines()
+        self._add_limits(ticks)
         for cores in self._cores:
             self._order_machines(cores)
         self._hint(starts)
         self.cp.minimize(self._makespan)
 
     def _tails(self) -> list[int]:
-        """The longest path from each job's start, on the fastest host, which is host 0."""
+        """The longest path from each job's start, with each job on its quickest host."""
         problem, tails = self._problem, [0] * len(self._duration)
         for job in reversed(range(len(tails))):
             children = problem.children[problem.child_start[job] : problem.child_start[job + 1]]
-            tails[job] = self._duration[job][0] + max((tails[at] for at in children), default=0)
+            tails[job] = self._least[job] + max((tails[at] for at in children), default=0)
         return tails
 
     def _add_job(self, job: int, tail: int) -> None:
@@ -85,7 +89,7 @@ class Model:
         self._copies.append(copies)
 
     def _new_start(self, job: int) -> Any:
-        return self.cp.new_int_var(0, self._longest - self._duration[job][0], "")
+        return self.cp.new_int_var(0, self._longest - self._least[job], "")
 
     def _new_sender(self, job: int, first: Any, once: bool) -> Sender:
         cp = self.cp
@@ -98,7 +102,8 @@ class Model:
         return sender
 
     def _new_copy(self, job: int, host: int, sender: Sender, once: bool) -> Copy:
-        cp, leads, duration = self.cp, self.cp.new_bool_var(""), self._duration[job]
+        cp, leads = self.cp, self.cp.new_bool_var("")
+        duration, least = self._duration[job][host], self._least[job]
         if once:
             copy = Copy(leads, leads, sender.start)
         else:
@@ -108,9 +113,9 @@ class Model:
             cp.add(copy.start >= sender.start)
             cp.add(copy.start <= sender.start).only_enforce_if(leads)
             cp.add(copy.start <= sender.start).only_enforce_if(~copy.runs)
-            cp.add(copy.start + duration[0] <= self._makespan)
-        if duration[host] > duration[0]:
-            cp.add(copy.start + duration[host] <= self._makespan).only_enforce_if(copy.runs)
+            cp.add(copy.start + least <= self._makespan)
+        if duration > least:
+            cp.add(copy.start + duration <= self._makespan).only_enforce_if(copy.runs)
         return copy
 
     def _add_edges(self, ticks: Ticks) -> None:
@@ -142,7 +147,7 @@ class Model:
 
     def _add_edge(self, parent: int, child: int, arrivals: list[Any], always_waits: bool) -> None:
         cp, duration = self.cp, self._duration[parent]
-        cp.add(self._first[child] >= self._first[parent] + duration[0])
+        cp.add(self._first[child] >= self._first[parent] + self._least[parent])
         pairs = zip(self._host, self._copies[parent], self._copies[child], strict=True)
         for host, source, target in pairs:
             local = source.runs
@@ -164,10 +169,25 @@ class Model:
             )
             cp.add(sum(duration * copy.runs for copy, duration in timed) <= self._makespan)
         firsts = [
-            cp.new_fixed_size_interval_var(start, duration[0], "")
-            for start, duration in zip(self._first, self._duration, strict=True)
+            cp.new_fixed_size_interval_var(start, duration, "")
+            for start, duration in zip(self._first, self._least, strict=True)
         ]
         cp.add_cumulative(firsts, [1] * len(firsts), self._problem.machines)
+
+    def _add_limits(self, ticks: Ticks) -> None:
+        if (links := self._problem.links) is None:
+            return
+        cp, on_host = self.cp, [[sender.exists for sender in job] for job in self._senders]
+        for job, host in np.argwhere(~ticks.allowed):
+            cp.add(on_host[job][host] == 0)
+        first_of_group = units_of(links.limits, len(on_host))
+        for job in np.flatnonzero(links.limits.group != FREE):
+            cp.add_exactly_one(on_host[job])
+            for here, first_here in zip(on_host[job], on_host[first_of_group[job]], strict=True):
+                cp.add_implication(here, first_here)
+        for capacity, jobs in zip(ticks.capacity, zip(*on_host, strict=True), strict=True):
+            if capacity < sum(ticks.memory):
+                cp.add(cp_model.LinearExpr.weighted_sum(jobs, ticks.memory) <= capacity)
 
     def _order_machines(self, cores: list[int]) -> None:
         """A host's cores are alike, so number them in the order that leading copies first use."""

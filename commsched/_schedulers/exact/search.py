@@ -39,7 +39,7 @@ def _new_solver(ticks: Ticks, run: Run, seed: int, deadline: float | None) -> cp
     solver = cp_model.CpSolver()
     solver.parameters.random_seed = seed % 2**31
     solver.parameters.catch_sigint_signal = False
-    solver.parameters.cp_model_presolve = bool(ticks.run[:, 0].sum() <= _MOST_TICKS_TO_PRESOLVE)
+    solver.parameters.cp_model_presolve = bool(ticks.largest <= _MOST_TICKS_TO_PRESOLVE)
     solver.parameters.absolute_gap_limit = 0
     solver.parameters.relative_gap_limit = CLOSE_ENOUGH if ticks.are_rounded else 0
     # Several workers race each other, so only one gives the same schedule every time.

@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from commsched._model.demands import FREE
+from commsched._model.limits import own_memory
 from commsched._model.links import is_between_hosts
 from commsched._model.problem import Placement, Problem
-from commsched._runtime.arrays import Floats, Ints
+from commsched._runtime.arrays import Flags, Floats, Ints
 
-_MOST_TICKS = 2**42  # in the total work, so that no sum in the solver overflows
+_MOST_TICKS = 2**42  # in the longest time that matters, so that no sum in the solver overflows
 _MOST_DECIMALS = 15
 
 
@@ -17,8 +19,12 @@ class Ticks(NamedTuple):
     """The cores of a host are alike. Identical machines are one host, whose link is the delay."""
 
     host: list[int]  # by machine
-    run: Ints  # int64, by job and host
+    allowed: Flags  # by job and host: its kind and its pin let it run there
+    run: Ints  # int64, by job and host; where it is not allowed, its least
     send: Ints  # int64, by edge, from host and to host: between two different machines
+    memory: list[int]  # by job, in a unit of its own; a group's is at its first job
+    capacity: list[int]  # by host
+    largest: float  # no time or memory that matters is larger
     per_unit: float  # of the problem's time
     are_rounded: bool  # down, which keeps a bound sound
     slack: float  # the most by which a makespan in ticks can overstate the user's
@@ -37,6 +43,7 @@ def n_hosts(problem: Problem) -> int:
 
 
 def _times(problem: Problem) -> tuple[Floats, Floats]:
+    """Each transfer has its hosts' connections to itself."""
     links, count = problem.links, n_hosts(problem)
     send = np.zeros((len(problem.parents), count, count))
     if links is None:
@@ -47,34 +54,64 @@ def _times(problem: Problem) -> tuple[Floats, Floats]:
     send += links.delay[link]
     if len(links.own_delay):
         send += links.own_delay[:, None, None] * apart
+    bandwidth = links.bandwidth[link]
+    if len(links.connection):
+        ends = np.minimum.outer(links.connection, links.connection)
+        bandwidth = np.where(apart, np.minimum(bandwidth, ends), bandwidth)
     with np.errstate(over="ignore"):
         if len(links.size):
-            send += links.size[:, None, None] / links.bandwidth[link]
+            send += links.size[:, None, None] / bandwidth
         first = links.first_machine[:-1]
         return links.work[:, links.kind[first]] / links.speed[first], send
 
 
-def in_ticks(problem: Problem) -> Ticks:
-    """Times with few decimals keep their values."""
-    # Nothing that takes longer than one machine alone can be of use.
-    tables = [np.minimum(table, problem.work) for table in _times(problem)]
+def _allowed(problem: Problem) -> Flags:
+    if (links := problem.links) is None:
+        return np.ones((len(problem.duration), 1), bool)
+    allowed = links.work[:, links.kind[links.first_machine[:-1]]] < np.inf
+    if len(links.limits.pin):
+        pin = links.limits.pin[:, None]
+        allowed &= (pin == FREE) | (pin == np.arange(n_hosts(problem)))
+    return allowed
+
+
+def _memory(problem: Problem) -> tuple[list[int], list[int]]:
+    """That of the jobs and of the hosts, in the largest unit that divides the former."""
+    if (links := problem.links) is None or not links.limits.memory.any():
+        return [0] * len(problem.duration), [0] * n_hosts(problem)
+    memory = own_memory(links.limits, len(problem.duration))
+    capacity, step = np.minimum(links.limits.capacity, memory.sum()), np.spacing(memory.sum())
+    memory, capacity = ((amounts / step).astype(np.int64) for amounts in (memory, capacity))
+    unit = np.gcd.reduce(memory)
+    return (memory // unit).tolist(), (capacity // unit).tolist()
+
+
+def in_ticks(problem: Problem, makespan: float) -> Ticks:
+    """Times with few decimals keep their values. `makespan` can be met."""
+    # Nothing that takes longer can be of use. The ceiling would do, but may be far higher.
+    longest, allowed = max(problem.work, makespan), _allowed(problem)
+    tables = [np.minimum(table, longest) for table in _times(problem)]
+    least = tables[0].min(axis=1, where=allowed, initial=np.inf, keepdims=True)
+    tables[0] = np.where(allowed, tables[0], least)
     times = np.concatenate([table.ravel() for table in tables])
-    is_exact = problem.step == 1 and problem.work <= _MOST_TICKS
+    is_exact = problem.step == 1 and longest <= _MOST_TICKS
     noise = 0.0 if is_exact else 4 * problem.step  # from the user's times to the problem's
     for per_unit in 10.0 ** np.arange(_MOST_DECIMALS + 1):
         error = abs(np.rint(times * per_unit) / per_unit - times)
-        if problem.work * per_unit <= _MOST_TICKS and np.all(error <= noise):
+        if longest * per_unit <= _MOST_TICKS and np.all(error <= noise):
             are_rounded = False
             break
     else:
-        per_unit = 2.0 ** min(math.log2(_MOST_TICKS) - math.frexp(problem.work)[1], 1000)
+        per_unit = 2.0 ** min(math.log2(_MOST_TICKS) - math.frexp(longest)[1], 1000)
         are_rounded = True
     whole = np.floor if are_rounded else np.rint
     run, send = (whole(table * per_unit).astype(np.int64) for table in tables)
     host = [0] * problem.machines if problem.links is None else problem.links.host.tolist()
     # A chain of waits passes each copy and one edge into it at most once.
     slack = 4 * noise * len(problem.duration) * problem.machines
-    return Ticks(host, run, send, float(per_unit), are_rounded, slack)
+    memory, capacity = _memory(problem)
+    scale = max(longest * per_unit, sum(memory)), float(per_unit), are_rounded, slack
+    return Ticks(host, allowed, run, send, memory, capacity, *scale)
 
 
 def starts_in_ticks(problem: Problem, ticks: Ticks, rows: Placement) -> list[dict[int, int]]:

@@ -1,0 +1,56 @@
+"""Prices on time and on memory. Any prices give a bound, so the search only has to be good."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from commsched._runtime.arrays import Floats
+
+_FIRST_STEP, _LAST_STEP = 2.0, 0.01  # in the logarithm of a price
+_FADING = 0.98  # of the steepest slope so far, by which a step is measured
+_ROUNDING_PER_TERM = 2.0**-50
+
+
+class Prices(NamedTuple):
+    rate: Floats  # for a unit of time, by class
+    rent: Floats  # for a unit of memory, by class
+
+
+class Usage(NamedTuple):
+    """Of time or of memory, by class: what jobs take at some prices, or what there is."""
+
+    time: Floats
+    memory: Floats
+
+
+def bound_at(prices: Prices, used: Usage, supply: Usage, terms: int) -> float:
+    """What the jobs pay, less the rent of all memory, over what all cores earn in a unit of time.
+
+    It allows for the rounding in sums of that many `terms`.
+    """
+    paid = prices.rate @ used.time + prices.rent @ used.memory
+    rent = prices.rent @ np.where(prices.rent > 0, supply.memory, 0.0)
+    margin = (terms + 2 * len(prices.rent)) * _ROUNDING_PER_TERM
+    return float((paid * (1 - margin) - rent * (1 + margin)) / (prices.rate @ supply.time))
+
+
+def best_prices(use: Callable[[Prices], Usage], supply: Usage, rounds: int) -> Prices:
+    """What is overdrawn gets dearer and the rest cheaper, in steps that shrink."""
+    best = Prices(np.ones(len(supply.time)), np.zeros(len(supply.memory)))
+    used, is_scarce = use(best), supply.memory < np.inf
+    if not used.time.any() or (len(supply.time) == 1 and np.all(used.memory <= supply.memory)):
+        return best
+    highest, n_rates = bound_at(best, used, supply, 0), len(supply.time)
+    rent = is_scarce * used.time.sum() / max(used.memory.sum(), supply.memory.min())
+    price = np.concatenate([best.rate, rent])
+    steepness = np.zeros(len(price))
+    for step in np.geomspace(_FIRST_STEP, _LAST_STEP, rounds):
+        prices = Prices(price[:n_rates], price[n_rates:])
+        used = use(prices)
+        if (bound := bound_at(prices, used, supply, 0)) > highest:
+            best, highest = prices, bound
+        slope = np.concatenate([used.time / supply.time / highest, used.memory / supply.memory]) - 1
+        steepness = np.maximum(_FADING * steepness, abs(slope) + _LAST_STEP)
+        price = price * np.exp(step * slope / steepness)
+    return best
