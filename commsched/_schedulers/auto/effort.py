@@ -19,7 +19,7 @@ _LARGE = 600_000
 _HUGE = 6_000_000
 _FEWEST_PASSES, _MOST_PASSES = 4, 96
 _PASSES_AT_SIZE_1 = 5400
-_REHOSTING = 40_000_000
+_REHOSTING = 8_000_000
 
 # Fewer windows cut less, and leave more for the scheduler to even out.
 CUTS = (Cut(windows=24), Cut(windows=6), Cut(windows=100), Cut(windows=100, evenness=0.3))
@@ -38,7 +38,7 @@ class Effort(NamedTuple):
     fewer_hosts: bool  # whether smaller clusters are tried
     rents: int  # the rounds in which a price on memory is sought
     bound: int  # the steps for the lower bound
-    rehosting: int  # the steps of annealing hosts, for each finalist
+    rehosting: int  # the steps in each round of annealing hosts
     sweeps: int  # for each finalist
     annealing: int  # the steps for each finalist
     guarantee: bool  # whether `near-linear` runs where the bound does not show its guarantee
@@ -56,7 +56,7 @@ def effort_for(problem: Problem) -> Effort:
     passes = min(max(passes, _FEWEST_PASSES), _MOST_PASSES)
     special = ON_DEVICES * is_limited(problem) + ON_SHARED * is_shared(problem)
     # With sharing a step takes twice as long, and more of them only fit the estimate's errors.
-    rehosting = _REHOSTING // 5 if is_shared(problem) else _REHOSTING * is_limited(problem)
+    rehosting = _REHOSTING // 4 if is_shared(problem) else _REHOSTING * is_limited(problem)
     usual = methods.ON_CLUSTERS if is_cluster else methods.CANDIDATES
     candidates = (special + usual)[: passes // 2]
     effort = Effort(

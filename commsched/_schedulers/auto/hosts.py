@@ -1,7 +1,7 @@
 """The stages that choose hosts with care, where memory or connections are scarce."""
 
 from functools import partial
-from itertools import islice
+from itertools import cycle, islice
 
 import numpy as np
 
@@ -13,14 +13,9 @@ from commsched._schedulers.hosting.rents import with_rents
 from commsched._schedulers.lists.insertion import Style
 from commsched._schedulers.lists.orders import forward
 
-# Each round's share of the steps. Annealing only estimates times, so its results are checked
-# often towards the end.
-_ROUNDS = (
-    (0.35, Heat(6e-3, 2e-4)),
-    (0.25, Heat(2e-3, 1e-4)),
-    *[(0.05, Heat(1e-3, 5e-5))] * 4,
-    *[(0.01, Heat(2e-4, 5e-5))] * 20,
-)
+_HEATS = (Heat(6e-4, 2e-5), Heat(3e-3, 1e-4), Heat(2e-4, 1e-5))
+_MOST_ROUNDS = 30
+_LEAST_GAIN = 0.997  # of one round at each heat, for more to follow
 
 
 def rented(search: Search, plans: Plans) -> Plans:
@@ -35,10 +30,14 @@ def rehosted(search: Search, plans: Plans) -> Plans:
 
 
 def after_rehosting(search: Search, plan: Entry, rng: np.random.Generator) -> Entry:
-    for share, heat in _ROUNDS:
-        if search.is_settled([plan]):
+    """How much there is to gain differs widely, so it goes on for as long as it pays."""
+    problem, steps, lengths = search.problem, search.effort.rehosting, [plan.makespan]
+    for heat in islice(cycle(_HEATS), _MOST_ROUNDS):
+        found = search.enter(anneal_hosts(problem, search.run, plan.rows, steps, heat, rng))
+        lengths.append((plan := search.best(found or plan, plan)).makespan)
+        is_stuck = (
+            len(lengths) > len(_HEATS) and lengths[-1] > _LEAST_GAIN * lengths[-1 - len(_HEATS)]
+        )
+        if is_stuck or search.is_settled([plan]):
             break
-        steps = int(share * search.effort.rehosting)
-        found = search.enter(anneal_hosts(search.problem, search.run, plan.rows, steps, heat, rng))
-        plan = search.best(found or plan, plan)
     return plan

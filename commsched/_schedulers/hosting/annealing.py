@@ -18,7 +18,7 @@ from commsched._schedulers.timing.copies import NONE
 from commsched._schedulers.timing.retime import compact
 
 _MOST_HOSTS = 64  # masks hold them
-_FEWEST_MOVES = 2000  # that are worth making
+_FEWEST_MOVES = 400  # that are worth making
 
 
 class Heat(NamedTuple):
