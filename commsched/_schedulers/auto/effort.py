@@ -39,6 +39,7 @@ class Effort(NamedTuple):
     rents: int  # the rounds in which a price on memory is sought
     bound: int  # the steps for the lower bound
     rehosting: int  # the steps in each round of annealing hosts
+    polishing: int  # the short rounds that follow those
     sweeps: int  # for each finalist
     annealing: int  # the steps for each finalist
     guarantee: bool  # whether `near-linear` runs where the bound does not show its guarantee
@@ -69,6 +70,7 @@ def effort_for(problem: Problem) -> Effort:
         fewer_hosts=True,
         rents=min(passes // 2, 12) * has_rents(problem),
         rehosting=steps_to_anneal(problem, rehosting),
+        polishing=passes // 2 * is_shared(problem),
         bound=FULL_EFFORT * (passes == _MOST_PASSES),
         sweeps=(passes - len(candidates)) // 2,
         annealing=2_000_000 * can_anneal(problem),

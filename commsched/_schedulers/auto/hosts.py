@@ -15,6 +15,7 @@ from commsched._schedulers.lists.orders import forward
 
 _HEATS = (Heat(6e-4, 2e-5), Heat(3e-3, 1e-4), Heat(2e-4, 1e-5))
 _MOST_ROUNDS = 30
+_SHORT_ROUNDS_IN_ONE = 80
 _LEAST_GAIN = 0.997  # of one round at each heat, for more to follow
 
 
@@ -31,13 +32,21 @@ def rehosted(search: Search, plans: Plans) -> Plans:
 
 def after_rehosting(search: Search, plan: Entry, rng: np.random.Generator) -> Entry:
     """How much there is to gain differs widely, so it goes on for as long as it pays."""
-    problem, steps, lengths = search.problem, search.effort.rehosting, [plan.makespan]
+    steps, lengths = search.effort.rehosting, [plan.makespan]
+
+    def after_round(steps: int, heat: Heat) -> Entry:
+        rows = anneal_hosts(search.problem, search.run, plan.rows, steps, heat, rng)
+        return search.best(search.enter(rows) or plan, plan)
+
     for heat in islice(cycle(_HEATS), _MOST_ROUNDS):
-        found = search.enter(anneal_hosts(problem, search.run, plan.rows, steps, heat, rng))
-        lengths.append((plan := search.best(found or plan, plan)).makespan)
+        plan = after_round(steps, heat)
+        lengths.append(plan.makespan)
         is_stuck = (
             len(lengths) > len(_HEATS) and lengths[-1] > _LEAST_GAIN * lengths[-1 - len(_HEATS)]
         )
         if is_stuck or search.is_settled([plan]):
             break
+    # Annealing only estimates queues. In short rounds, the simulation has the say.
+    for _ in range(0 if search.is_settled([plan]) else search.effort.polishing):
+        plan = after_round(steps // _SHORT_ROUNDS_IN_ONE, _HEATS[1])
     return plan
