@@ -1,7 +1,7 @@
 """Finding phases on a second thread, while the first cuts earlier ones into batches."""
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeAlias
 
@@ -19,7 +19,7 @@ _CHUNKS_UNDER_WAY = 3  # so that neither thread waits whenever the other is brie
 
 def chunks_of_phases(
     problem: Problem, run: Run, limit: float, counting: Counting
-) -> Iterator[tuple[Chunk, Counter]]:
+) -> Generator[tuple[Chunk, Counter], None, None]:
     """All phases, and a counter that the caller may use. A chunk lasts until the next is taken."""
     n_jobs, frontier = len(problem.duration), new_frontier(problem)
     counter, rows = counting()

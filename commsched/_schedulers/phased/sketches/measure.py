@@ -91,7 +91,7 @@ def _merge_parents(sketch: Sketch, part: Subgraph, node: Any, row: int) -> None:
     """Make `row` the union of their sets. The first two meet in one pass."""
     union, sources = NONE, 0
     for edge in between(node.first, node.first + node.live):
-        other = np.int64(part.nodes[part.parents[edge]].row)
+        other: Any = np.int64(part.nodes[part.parents[edge]].row)
         if other == NONE:
             sources += 1
         elif union == NONE:

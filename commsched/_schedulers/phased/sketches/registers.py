@@ -9,7 +9,7 @@ Large sets are decided by least ranks alone, so the table's size does not limit 
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -100,7 +100,7 @@ class Registers(NamedTuple):
         k = len(self.repeats)
         half = k * len(self.used)
         bits = scramble(np.uint64(job + self.salt))
-        places = np.int64(bits >> np.uint64(1))
+        places: Any = np.int64(bits >> np.uint64(1))
         window = (places & 0xFFFFFFF) * (len(self.draws) - half) >> 28
         least_at = ((places >> 28 & 0x7FFF) * k >> 15) * len(self.used)
         least_at += (places >> 43) * self.t >> 20
