@@ -3,7 +3,7 @@
     python asv_bench/worth.py                  generated graphs, and those in data/
     python asv_bench/worth.py FOLDER           the Parquet graphs in a folder
     python asv_bench/worth.py --candidates     each list scheduler instead of each stage
-    python asv_bench/worth.py --set thrift._BUSY=1.1     another value for a constant
+    python asv_bench/worth.py --set thrift._NEAR_MISS=1    another value for a constant
 
 A stage runs once for each field of plans that reaches it, so most rows cost little.
 """
@@ -102,10 +102,10 @@ def graphs(folder):
 
 
 def cases_of(dag):
-    """Delays are in mean durations, and a transfer costs one."""
+    """Delays are in mean durations, and a transfer costs one, or once 16."""
     unit, rack = max(1, round(dag.total_work / dag.n_jobs)), np.arange(8) // 4
-    for machines, delay in (4, 16), (16, 4), (16, 64):
-        yield dag, machines, delay * unit, unit
+    for machines, delay, cost in (4, 16, 1), (16, 4, 1), (16, 64, 16):
+        yield dag, machines, delay * unit, cost * unit
     racks = np.where(rack == rack[:, None], 8, 128) * (1 - np.eye(8))
     yield dag, cs.Cluster([4] * 8, speed=2 - rack, delay=racks * unit), 0, unit
 

@@ -22,7 +22,7 @@ _PASSES_AT_SIZE_1 = 5400
 _REHOSTING = 8_000_000
 
 # Fewer windows cut less, and leave more for the scheduler to even out.
-CUTS = (Cut(windows=24), Cut(windows=6), Cut(windows=100), Cut(windows=100, evenness=0.3))
+CUTS = (Cut(windows=24), Cut(windows=6), Cut(windows=100, evenness=0.3))
 
 
 class Effort(NamedTuple):
@@ -32,6 +32,7 @@ class Effort(NamedTuple):
     side_by_side: bool  # whether memory allows for several plans being made at once
     shortlist: int  # if set, a sample shows what pays, and at most this many candidates run
     finalists: int  # how many plans go on from stage to stage
+    busy: float  # times the even load: up to here, a balanced partition has a chance to tie
 
     candidates: tuple[Candidate, ...]  # the list schedulers to start from
     regrow: bool  # whether to partition again, by the times of the best plan
@@ -43,7 +44,7 @@ class Effort(NamedTuple):
     sweeps: int  # for each finalist
     annealing: int  # the steps for each finalist
     guarantee: bool  # whether `near-linear` runs where the bound does not show its guarantee
-    cuts: tuple[Cut | None, ...]  # the partitions tried for fewer transfers; None cuts into blocks
+    cuts: tuple[Cut, ...]  # the partitions tried for fewer transfers
     followers: int  # the schedules made from each of them, at most
     saving_sweeps: int  # that spend slack on fewer transfers
     priced_starts: int  # the further starts if transfers have a price
@@ -58,13 +59,16 @@ def effort_for(problem: Problem) -> Effort:
     special = ON_DEVICES * is_limited(problem) + ON_SHARED * is_shared(problem)
     # With sharing a step takes twice as long, and more of them only fit the estimate's errors.
     rehosting = _REHOSTING // 4 if is_shared(problem) else _REHOSTING * is_limited(problem)
-    usual = methods.ON_CLUSTERS if is_cluster else methods.CANDIDATES
+    usual = methods.CANDIDATES if size < _LARGE else methods.SAMPLED
+    if is_cluster:
+        usual = (methods.HEFT, methods.LIGHT_COPIES, *usual[2:], methods.SOME_COPIES)
     candidates = (special + usual)[: passes // 2]
     effort = Effort(
         close_enough=EQUALLY_SHORT,
         side_by_side=size < _HUGE,
         shortlist=0,
         finalists=2,
+        busy=1.2,
         candidates=candidates,
         regrow=True,
         fewer_hosts=True,
@@ -75,22 +79,23 @@ def effort_for(problem: Problem) -> Effort:
         sweeps=(passes - len(candidates)) // 2,
         annealing=2_000_000 * can_anneal(problem),
         guarantee=not is_cluster and not len(problem.once),
-        cuts=(None, *CUTS[: passes // 4]),
+        cuts=CUTS[: passes // 4],
         followers=3,
         saving_sweeps=min(passes // 4, 8),
         priced_starts=passes,
     )
     if size < _LARGE:
         return effort
-    # On a cluster each pass takes twice as long.
+    # Twice the time has to gain 3% here, and on a cluster each pass takes twice as long.
     return effort._replace(
-        close_enough=1.02,
+        close_enough=1.01,
         shortlist=1 if is_cluster else 2,
         finalists=1,
-        candidates=special[:3] or (methods.SAMPLED_ON_CLUSTERS if is_cluster else methods.SAMPLED),
+        busy=1.01,
+        candidates=special[:3] or usual,
         rents=0,
         regrow=False,
-        sweeps=0 if is_cluster else 1,
+        sweeps=0,
         cuts=() if is_cluster else CUTS[:1],
         followers=1,
         saving_sweeps=0,

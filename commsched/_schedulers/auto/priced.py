@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from functools import partial
 
-from commsched._analysis.paths import tails
 from commsched._model.problem import Placement, Problem, named
 from commsched._model.variants import with_fewer_machines
 from commsched._schedulers.auto.effort import CUTS
@@ -14,7 +13,6 @@ from commsched._schedulers.lists import methods
 from commsched._schedulers.lists.grow import STAY, follow
 from commsched._schedulers.lists.insertion import Style
 from commsched._schedulers.lists.methods import Candidate
-from commsched._schedulers.partition.dispatch import dispatch
 from commsched._schedulers.partition.multilevel import Cut, partition
 
 _WORTH_HALVING = 0.25  # the transfers' share of the cost, from which fewer machines are tried
@@ -34,7 +32,7 @@ def restarted(search: Search, plans: Plans) -> Plans:
     return plans
 
 
-def _starts(search: Search) -> list[Callable[[], Placement | None]]:
+def _starts(search: Search) -> list[Callable[[], Placement]]:
     problem, run = search.problem, search.run
     cost = problem.transfer_price * problem.machines
 
@@ -44,11 +42,6 @@ def _starts(search: Search) -> list[Callable[[], Placement | None]]:
     def followed(cut: Cut, style: Style) -> Placement:
         return named(follow(problem, run, style, search.partition(cut)), "grow")
 
-    def dispatched(cut: Cut) -> Placement | None:
-        part = search.partition(cut)
-        rows = dispatch(problem, run, part, tails(problem, 1.0, part), 1.1 * search.bound)
-        return rows and named(rows, "grow")
-
     straying = Style(32, copy_price=0.5, favour=1.0, transfer=cost)
     return [
         partial(without_transfers, problem, run),
@@ -56,14 +49,8 @@ def _starts(search: Search) -> list[Callable[[], Placement | None]]:
         partial(followed, CUTS[1], STAY),
         partial(listed, methods.SOME_COPIES, 0.7),
         partial(followed, CUTS[0], STAY),
-        partial(followed, CUTS[2], STAY),
-        partial(dispatched, CUTS[1]),
-        partial(listed, methods.SOME_COPIES, 2.5),
-        partial(followed, CUTS[0], straying),
-        partial(listed, methods.HEFT_NEAR_INPUTS, 8.0),
         partial(followed, Cut(windows=2), STAY),
-        partial(listed, methods.GATHERED, 2.0),
-        partial(listed, methods.CHEAP_COPIES, 30.0),
+        partial(followed, CUTS[0], straying),
     ]
 
 

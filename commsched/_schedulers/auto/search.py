@@ -15,7 +15,6 @@ from commsched._model.problem import Placement, Problem
 from commsched._runtime.arrays import Ints
 from commsched._runtime.control import Run
 from commsched._schedulers.auto.effort import Effort, effort_for
-from commsched._schedulers.partition.blocks import blocks, depths_of
 from commsched._schedulers.partition.multilevel import Cut, partition
 from commsched._schedulers.timing.truth import true_plan
 
@@ -50,7 +49,7 @@ class Search:
     effort: Effort
     bound: float  # stages raise it as they learn more
     keep: Callable[[Entry], object]  # is told of every plan that enters
-    _parts: dict[Cut | None, Ints] = field(default_factory=dict)
+    _parts: dict[Cut, Ints] = field(default_factory=dict)
 
     def enter(self, rows: Placement | None) -> Entry | None:
         """Every plan comes through here. None if it breaks a limit, or is of no use."""
@@ -86,9 +85,7 @@ class Search:
     def mean_job(self) -> float:
         return self.problem.work / len(self.problem.duration)
 
-    def partition(self, cut: Cut | None) -> Ints:
-        if cut is None:
-            return blocks(self.problem, depths_of(self.problem))
+    def partition(self, cut: Cut) -> Ints:
         if cut not in self._parts:
             self._parts[cut] = partition(self.problem, self.run, cut)
         return self._parts[cut]

@@ -23,7 +23,6 @@ from commsched._schedulers.partition.multilevel import Cut
 from commsched._schedulers.timing.retime import compacted
 
 _WORTH_OF_TIE = 0.5  # the shortest plan may send this much more than the longest that ties
-_BUSY = 1.2  # up to this times the even load, a balanced partition has a chance
 _NO_ROOM_FOR_COPIES = 1.03  # times the even load
 _WORTH_REPAIRING = 1.1  # times the makespan to meet
 _MOST_IDLE = 1.01  # likewise, for work stealing, whose idle time sweeps cannot mend
@@ -51,7 +50,7 @@ def unsplit(search: Search, plans: Plans) -> Plans:
 
 def partitioned(search: Search, plans: Plans) -> Plans:
     effort, best = search.effort, plans[0]
-    if not effort.cuts or best.makespan > _BUSY * even_load(search.problem):
+    if not effort.cuts or best.makespan > effort.busy * even_load(search.problem):
         return plans
     if not (partition_pays(search, best.rows) if effort.shortlist else best.transfers):
         return plans
@@ -107,7 +106,7 @@ def _thriftiest(search: Search, found: Iterable[Entry | None]) -> Entry:
     return min(ties, key=rank)
 
 
-def _from_cut(search: Search, cut: Cut | None, aim: float, limit: float) -> Plans:
+def _from_cut(search: Search, cut: Cut, aim: float, limit: float) -> Plans:
     """Plans that stray more and more from the parts, up to the first that meets the limit."""
     problem, run, part = search.problem, search.run, search.partition(cut)
     loose = Style(favour=30, transfer=max(search.mean_job, problem.latency), fade=0.1)
@@ -117,7 +116,7 @@ def _from_cut(search: Search, cut: Cut | None, aim: float, limit: float) -> Plan
         lambda: follow(problem, run, loose, part),
     ]
     found = []
-    for make in makers[: search.effort.followers if cut else 1]:
+    for make in makers[: search.effort.followers]:
         if (rows := make()) is None or rows.makespan > _WORTH_REPAIRING * limit:
             continue
         if plan := search.enter(_repaired(search, named(rows, "grow"), aim, limit)):

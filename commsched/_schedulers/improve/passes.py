@@ -14,7 +14,7 @@ from commsched._schedulers.lists.insertion import Style, insert_in_order
 
 _PRICES_AND_REFUNDS = ((0.02, 0.0), (0.1, 0.3), (0.1, 10.0), (0.5, 1.0))
 _RELIST_PRICES = (0.1, 0.3, 1.0, 3.0)
-_SWEEPS_FIRST, _SWEEPS_AFTER_RELIST = 6, 5
+_SWEEPS_IN_A_ROW = 5
 
 
 def relist(problem: Problem, run: Run, rows: Placement, style: Style) -> Placement:
@@ -41,13 +41,13 @@ def improvements(
 
     Sweeps soon stop paying. Listing anew then gives them another start, often a longer one.
     """
-    best, sweeps = rows, _SWEEPS_FIRST
+    best = rows
     while True:
-        for _ in range(sweeps):
+        for _ in range(_SWEEPS_IN_A_ROW):
             random = new_random(rng.integers(2**63))
             rows = sweep(problem, run, rows, _random_sweep(rng), random)
             best = shortest([rows, best])._replace(stats=best.stats)
             yield best
         style = Style(64, float(rng.choice(_RELIST_PRICES)), favour=0.2)
-        rows, sweeps = relist(problem, run, best, style), _SWEEPS_AFTER_RELIST
+        rows = relist(problem, run, best, style)
         yield best

@@ -39,10 +39,14 @@ HEFT_NEAR_INPUTS = Candidate("list", _with_all_delay, _near_inputs())
 SOME_COPIES = Candidate("copy", _with_some_delay, _near_inputs(most_copies=64, copy_price=0.4))
 CHEAP_COPIES = Candidate("copy", forward, _near_inputs(most_copies=128, copy_price=0.1))
 GATHERED = Candidate("copy", there_and_back, Style(most_copies=32, copy_price=2.0, favour=0.2), 3)
-CHEAP_COPIES_AT_HOME = Candidate(
-    "copy", _with_some_delay, Style(most_copies=64, copy_price=0.1, away=0.2)
-)
 GATHERED_FREE_COPIES = Candidate("copy", there_and_back, Style(most_copies=256, copy_price=0.02))
+GATHERED_FEW = GATHERED._replace(style=Style(most_copies=16, copy_price=4.0, favour=0.2))
+# On a cluster most neighbours are far nearer than the mean delay, so home has to count for less.
+LIGHT_COPIES = Candidate(
+    "copy",
+    partial(forward, delay_share=0.1),
+    Style(most_copies=32, copy_price=0.4, away=0.02, favour=0.04),
+)
 FEW_COPIES = Candidate("copy", _with_some_delay, _near_inputs(most_copies=32, copy_price=1.0))
 
 TIGHT_PARTS = Candidate(
@@ -58,44 +62,14 @@ CANDIDATES = (
     TIGHT_PARTS,
     CHEAP_COPIES,
     GATHERED,
-    CHEAP_COPIES_AT_HOME,
-    LOOSE_PARTS,
     GATHERED_FREE_COPIES,
-    BLOCKS,
     FEW_COPIES,
+    BLOCKS,
+    LOOSE_PARTS,
     HEFT_NEAR_INPUTS,
 )
-
-
-# On a cluster most neighbours are far nearer than the mean delay, so home has to count for less.
-LIGHT_COPIES = Candidate(
-    "copy",
-    partial(forward, delay_share=0.1),
-    Style(most_copies=32, copy_price=0.4, away=0.02, favour=0.04),
-)
-PLAIN_COPIES = Candidate("copy", forward, Style(most_copies=24, copy_price=1.0))
-LIGHT_PARTS = Candidate(
-    "grow", partial(grown, cut=Cut(windows=64, tightness=8)), TIGHT_PARTS.style._replace(favour=0.1)
-)
-
-ON_CLUSTERS = (
-    HEFT,
-    LIGHT_COPIES,
-    TIGHT_PARTS,
-    GATHERED,
-    GATHERED_FREE_COPIES,
-    PLAIN_COPIES,
-    LIGHT_PARTS,
-    SOME_COPIES,
-    LOOSE_PARTS,
-    FEW_COPIES,
-    CHEAP_COPIES,
-    CHEAP_COPIES_AT_HOME,
-    BLOCKS,
-    HEFT_NEAR_INPUTS,
-)
-SAMPLED = (HEFT, SOME_COPIES, BLOCKS, GATHERED, TIGHT_PARTS)
-SAMPLED_ON_CLUSTERS = (HEFT, LIGHT_COPIES, PLAIN_COPIES, BLOCKS, GATHERED, TIGHT_PARTS)
+# For large graphs, where the time goes with the number of copies.
+SAMPLED = (HEFT, SOME_COPIES, BLOCKS, GATHERED_FEW, TIGHT_PARTS)
 
 
 def _best_of(settings: tuple[Candidate, ...], problem: Problem, run: Run, seed: int) -> Placement:
