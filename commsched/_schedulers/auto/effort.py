@@ -30,7 +30,7 @@ class Effort(NamedTuple):
 
     close_enough: float  # times the bound: no shorter plan is looked for
     side_by_side: bool  # whether memory allows for several plans being made at once
-    shortlist: int  # if set, a sample shows what pays, and at most this many candidates run
+    shortlist: int  # if set, a sample shows what pays; with no sample, this many candidates run
     finalists: int  # how many plans go on from stage to stage
     busy: float  # times the even load: up to here, a balanced partition has a chance to tie
 
@@ -59,7 +59,7 @@ def effort_for(problem: Problem) -> Effort:
     special = ON_DEVICES * is_limited(problem) + ON_SHARED * is_shared(problem)
     # With sharing a step takes twice as long, and more of them only fit the estimate's errors.
     rehosting = _REHOSTING // 4 if is_shared(problem) else _REHOSTING * is_limited(problem)
-    usual = methods.CANDIDATES if size < _LARGE else methods.SAMPLED
+    usual: tuple[Candidate, ...] = methods.CANDIDATES if size < _LARGE else methods.SAMPLED
     if is_cluster:
         usual = (methods.HEFT, methods.LIGHT_COPIES, *usual[2:], methods.SOME_COPIES)
     candidates = (special + usual)[: passes // 2]

@@ -20,7 +20,6 @@ _SHARE, _LEAST_JOBS, _MOST_JOBS = 1 / 24, 8_000, 100_000
 _QUANTILE_POINTS = 8192
 _LEAST_EDGES_KEPT = 0.5
 _NARROW = 1.5  # a slice with this much more than its share of the longest path is not typical
-_AS_PROMISING = 1.03  # times the best forecast
 _WORTH_OF_TIME = 0.03  # twice the time has to gain this share of the makespan
 _WORTH_PARTITIONING = 1 / 3  # times the transfers
 
@@ -48,7 +47,7 @@ def middle_slice(problem: Problem) -> Sample | None:
 
 
 def promising(search: Search, to_beat: float) -> tuple[Candidate, ...]:
-    """The effort's shortlist of candidates, best first."""
+    """The candidate that does best on a sample, if it could win. Without one, the first few."""
     problem, effort, sample = search.problem, search.effort, middle_slice(search.problem)
     if sample is None:
         return effort.candidates[1::-1][: effort.shortlist]
@@ -63,10 +62,8 @@ def promising(search: Search, to_beat: float) -> tuple[Candidate, ...]:
 
     candidates = effort.candidates[::-1]  # the slowest first, which evens out the threads
     found = dict(zip(candidates, search.run.map(forecast, candidates), strict=True))
-    best = min(found.values(), default=0.0)
-    limit = min(best * _AS_PROMISING, math.inf if sample.is_narrow else to_beat)
-    ranked = sorted((one for one in found if found[one] <= limit), key=found.__getitem__)
-    return tuple(ranked[: effort.shortlist])
+    limit = math.inf if sample.is_narrow else to_beat
+    return tuple(one for one in sorted(found, key=found.__getitem__)[:1] if found[one] <= limit)
 
 
 def partition_pays(search: Search, rows: Placement) -> bool:
