@@ -17,6 +17,7 @@ SHARED = np.dtype(np.int64, metadata={"shared": True})
 
 _COMPILE_SECONDS_PER_FUNCTION = 0.2
 _SECONDS_PER_ITEM = 0.3e-6  # of the arguments, for a kernel that passes over them once
+_MOST_ITEMS = 250_000  # a graph this large compiles most kernels, so let later calls find them all
 _SECONDS_TO_JUDGE_PACE = 0.02
 
 
@@ -35,7 +36,7 @@ _limit = _Limit()
 def attempt(function: Callable[..., Any], arguments: Sequence[Any], seconds: float) -> Any:
     """The kernel's result, unless it needs over `seconds` of this thread, or fails in Python."""
     arrays = list(_arrays(arguments))
-    if sum(array.size for array in arrays) * _SECONDS_PER_ITEM >= seconds:
+    if sum(array.size for array in arrays) >= min(_MOST_ITEMS, seconds / _SECONDS_PER_ITEM):
         raise GivenUp
     saved = [(one, one.copy()) for one in arrays if one.flags.writeable and one.dtype is not SHARED]
     _limit.began, _limit.seconds = time.thread_time(), seconds
