@@ -63,7 +63,7 @@ class Case:
                 plans = self._after(name, search, plans)
             if not name.startswith("cheapen"):
                 default = plans[0]
-        return default.makespan, default.transfers + self.problem.machines, search.cost(plans[0])
+        return default.makespan, default.transfers() + self.problem.machines, search.cost(plans[0])
 
     def _once(self, candidate):
         def make(problem, run, style):

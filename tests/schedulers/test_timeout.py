@@ -52,7 +52,7 @@ def test_ample_time_changes_nothing(method):
 def test_auto_returns_the_best_plan_so_far(monkeypatch, stall):
     dag = CASE.dag()
     best = min(cs.schedule(dag, 6, 5, method=method).makespan for method in ("list", "copy"))
-    monkeypatch.setattr(improving, "after_sweeps", stall)
+    monkeypatch.setattr(improving, "_sweeps", stall)
     plan = cs.schedule(dag, 6, 5, timeout=1000)
     check(CASE, plan)
     assert plan.makespan <= best < cs.schedule(dag, 6, 5, method="fast").makespan

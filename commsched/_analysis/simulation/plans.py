@@ -49,8 +49,8 @@ def _on_machines(problem: Problem, machines: int | ClusterData, used: Ints) -> P
     if links is not None and isinstance(machines, ClusterData):
         first = links.first_machine[:-1]
         alike = first[np.argsort(links.number[first])][machines.host[used]]
-        by_machine = {name: getattr(links, name)[alike] for name in ("host", "speed", "kind")}
-        links = links._replace(**{name: frozen(values) for name, values in by_machine.items()})
+        host, speed, kind = (frozen(each[alike]) for each in (links.host, links.speed, links.kind))
+        links = links._replace(host=host, speed=speed, kind=kind)
     return problem._replace(links=links, machines=len(used))
 
 

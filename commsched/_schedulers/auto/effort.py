@@ -19,6 +19,7 @@ _LARGE = 600_000
 _HUGE = 6_000_000
 _FEWEST_PASSES, _MOST_PASSES = 4, 96
 _PASSES_AT_SIZE_1 = 5400
+_ROUNDING = 1e-12
 _REHOSTING = 8_000_000
 
 # Fewer windows cut less, and leave more for the scheduler to even out.
@@ -29,6 +30,7 @@ class Effort(NamedTuple):
     """From `candidates` on, a field that is 0, empty or false switches its stage off."""
 
     close_enough: float  # times the bound: no shorter plan is looked for
+    ties: float  # makespans within this factor are equal, and the fewer transfers win
     side_by_side: bool  # whether memory allows for several plans being made at once
     shortlist: int  # if set, a sample shows what pays; with no sample, this many candidates run
     finalists: int  # how many plans go on from stage to stage
@@ -63,8 +65,10 @@ def effort_for(problem: Problem) -> Effort:
     if is_cluster:
         usual = (methods.HEFT, methods.LIGHT_COPIES, *usual[2:], methods.SOME_COPIES)
     candidates = (special + usual)[: passes // 2]
+    ties = 1 + _ROUNDING if is_limited(problem) else EQUALLY_SHORT  # so as never to lose to HEFT
     effort = Effort(
-        close_enough=EQUALLY_SHORT,
+        close_enough=ties,
+        ties=ties,
         side_by_side=size < _HUGE,
         shortlist=0,
         finalists=2,

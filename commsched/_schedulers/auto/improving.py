@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable, Iterator
+from functools import wraps
 from itertools import cycle, islice
 
 import numpy as np
 
 from commsched._runtime.chance import new_random
-from commsched._schedulers.auto.search import Entry, Plans, Search
+from commsched._schedulers.auto.search import Entry, Plans, Search, Stage
+from commsched._schedulers.hosting.annealing import Heat, anneal_hosts
 from commsched._schedulers.improve.anneal import anneal
 from commsched._schedulers.improve.passes import improvements
 from commsched._schedulers.improve.sweep import Sweep, sweep
@@ -17,61 +19,65 @@ _WORTH_IMPROVING = 1.25  # times the least cost
 _MOST_FRUITLESS_SWEEPS = 20
 # A sweep's target as a share of the makespan, and its price of a transfer in transfer costs.
 _SQUEEZE_AND_SPEND = ((0.95, 0.5), (1.0, 2.0), (0.9, 1.1), (1.02, 2.0), (0.98, 0.2), (1.0, 2.0))
+_HEATS = (Heat(6e-4, 2e-5), Heat(3e-3, 1e-4), Heat(2e-4, 1e-5))
+_MOST_ROUNDS, _SHORT_ROUNDS_IN_ONE = 30, 80
+_LEAST_GAIN = 0.997  # of one round at each heat, for more to follow
 
 
-def swept(search: Search, plans: Plans) -> Plans:
-    return for_each_finalist(search, plans, after_sweeps) if search.effort.sweeps else plans
+def _for_each(improve: Callable[[Search, Entry, np.random.Generator], Entry]) -> Stage:
+    @wraps(improve)
+    def stage(search: Search, plans: Plans) -> Plans:
+        limit = _WORTH_IMPROVING * search.cost(plans[0])
+        near = [
+            (plan, search.random(at)) for at, plan in enumerate(plans) if search.cost(plan) <= limit
+        ]
+        return search.leaders(search.run.map(lambda pair: improve(search, *pair), near))
+
+    return stage
 
 
-def annealed(search: Search, plans: Plans) -> Plans:
-    return for_each_finalist(search, plans, after_annealing) if search.effort.annealing else plans
+@_for_each
+def rehosted(search: Search, plan: Entry, rng: np.random.Generator) -> Entry:
+    """How much annealing the hosts gains differs widely, so it goes on for as long as it pays."""
+    steps, lengths = search.effort.rehosting, [math.inf] * (len(_HEATS) - 1)
+
+    def after(steps: int, heat: Heat) -> Entry:
+        return search.better(
+            plan, anneal_hosts(search.problem, search.run, plan.rows, steps, heat, rng)
+        )
+
+    for heat in islice(cycle(_HEATS), _MOST_ROUNDS if steps else 0):
+        lengths.append(plan.makespan)
+        plan = after(steps, heat)
+        if search.is_settled([plan]) or plan.makespan > _LEAST_GAIN * lengths[-len(_HEATS)]:
+            break
+    # Annealing only estimates queues. In short rounds, the simulation has the say.
+    for _ in range(search.effort.polishing if steps and not search.is_settled([plan]) else 0):
+        plan = after(steps // _SHORT_ROUNDS_IN_ONE, _HEATS[1])
+    return plan
 
 
-def for_each_finalist(
-    search: Search, plans: Plans, improve: Callable[[Search, Entry, np.random.Generator], Entry]
-) -> Plans:
-    limit = _WORTH_IMPROVING * search.cost(plans[0])
-    places = [place for place, plan in enumerate(plans) if search.cost(plan) <= limit]
-    return search.leaders(
-        search.run.map(lambda place: improve(search, plans[place], search.random(place)), places)
-    )
-
-
-def after_annealing(search: Search, plan: Entry, rng: np.random.Generator) -> Entry:
-    rows = anneal(search.problem, search.run, plan.rows, rng, search.effort.annealing)
-    return search.best(search.enter(rows) or plan, plan)
-
-
-def after_sweeps(search: Search, plan: Entry, rng: np.random.Generator) -> Entry:
+@_for_each
+def swept(search: Search, plan: Entry, rng: np.random.Generator) -> Entry:
     problem, fruitless = search.problem, 0
     # A pass over a plan with many copies costs as much as several over the graph.
     count = round(
         search.effort.sweeps * math.sqrt(len(problem.duration) / len(plan.rows.job)) - 0.25
     )
-    passes = _cheapening if problem.transfer_price else _shortening
-    for better in islice(passes(search, plan, rng), count):
+    for better in islice(_sweeps(search, plan, rng), count):
         fruitless = 0 if search.cost(better) < search.cost(plan) else fruitless + 1
         plan = better
         if search.cost(plan) <= search.bound or fruitless == _MOST_FRUITLESS_SWEEPS:
             break
-    return tidied(search, plan) if count else plan
+    return search.better(plan, compacted(problem, plan.rows, search.run)) if count else plan
 
 
-def tidied(search: Search, plan: Entry) -> Entry:
-    """Without the copies that sweeps leave behind, unless that costs more."""
-    return search.best(search.enter(compacted(search.problem, plan.rows, search.run)) or plan, plan)
-
-
-def _shortening(search: Search, best: Entry, rng: np.random.Generator) -> Iterator[Entry]:
-    """The shortest plan so far after each pass, without end."""
-    for rows in improvements(search.problem, search.run, best.rows, rng):
-        best = search.best(search.enter(rows) or best, best)
-        yield best
-
-
-def _cheapening(search: Search, best: Entry, rng: np.random.Generator) -> Iterator[Entry]:
-    """The cheapest plan so far after each sweep, without end. They shorten and save in turn."""
+def _sweeps(search: Search, best: Entry, rng: np.random.Generator) -> Iterator[Entry]:
+    """The best plan so far after each, without end. With a price, they shorten and save in turn."""
     problem, plan = search.problem, best
+    if not problem.transfer_price:
+        for rows in improvements(problem, search.run, best.rows, rng):
+            yield (best := search.better(best, rows))
     for turn, (share, costs) in enumerate(cycle(_SQUEEZE_AND_SPEND)):
         start = plan if turn % 2 else best
         target = np.floor(start.makespan * share / problem.step) * problem.step
@@ -79,5 +85,17 @@ def _cheapening(search: Search, best: Entry, rng: np.random.Generator) -> Iterat
         how = Sweep(float(rng.integers(3)) / 2, 32, 0.1, 0.1, price, target)
         rows = sweep(problem, search.run, start.rows, how, new_random(rng.integers(2**63)))
         plan = search.enter(rows) or start
-        best = search.best(plan, best)
-        yield best
+        yield (best := min(plan, best, key=search.cost))
+
+
+@_for_each
+def annealed(search: Search, plan: Entry, rng: np.random.Generator) -> Entry:
+    steps = search.effort.annealing
+    return (
+        search.better(plan, anneal(search.problem, search.run, plan.rows, rng, steps))
+        if steps
+        else plan
+    )
+
+
+IMPROVE = (rehosted, swept, annealed)

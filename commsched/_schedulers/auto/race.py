@@ -1,16 +1,17 @@
 """The stages that look for a short plan. They end as soon as one meets the bound."""
 
 import math
+from itertools import islice
 
 from commsched._analysis.bounds import FULL_EFFORT, lower_bound, quick_bound
 from commsched._analysis.paths import tails
-from commsched._model.problem import Problem, named
-from commsched._schedulers.auto.hosts import rehosted, rented
-from commsched._schedulers.auto.improving import annealed, swept
+from commsched._model.problem import named
+from commsched._schedulers.auto.improving import IMPROVE
 from commsched._schedulers.auto.sampling import middle_slice, promising
-from commsched._schedulers.auto.search import Plans, Search, Stage, new_search, until_settled
+from commsched._schedulers.auto.search import Plans, Search, new_search, until_settled
 from commsched._schedulers.fast.method import fast_schedule
 from commsched._schedulers.host_sets import on_hosts, smaller_clusters
+from commsched._schedulers.hosting.rents import with_rents
 from commsched._schedulers.lists.methods import LIGHT_COPIES, tight_parts_at
 from commsched._schedulers.methods import METHODS
 from commsched._schedulers.serial import serial
@@ -28,24 +29,23 @@ def fast(search: Search, plans: Plans) -> Plans:
 
 
 def listed(search: Search, plans: Plans) -> Plans:
-    problem, run, candidates = search.problem, search.run, search.effort.candidates
-    if search.effort.shortlist:
-        candidates = promising(search, plans[0].makespan)
-    for wave in candidates[:2], candidates[2:]:
-        if not search.is_settled(plans):
-            found = run.map(lambda candidate: search.enter(candidate(problem, run)), wave)
-            plans = search.leaders([*plans, *found])
-    return plans
+    effort = search.effort
+    return search.trying(
+        plans, promising(search, plans[0].makespan) if effort.shortlist else effort.candidates
+    )
 
 
 def regrown(search: Search, plans: Plans) -> Plans:
     """Where a partition leads, another that knows when the jobs run."""
-    problem, best = search.problem, plans[0].rows
-    if not search.effort.regrow or best.stats["method"] != "grow":
+    if not search.effort.regrow or plans[0].rows.stats["method"] != "grow":
         return plans
-    return search.leaders(
-        [*plans, search.enter(tight_parts_at(problem, best)(problem, search.run))]
-    )
+    return search.trying(plans, [tight_parts_at(search.problem, plans[0].rows)])
+
+
+def rented(search: Search, plans: Plans) -> Plans:
+    for rows in islice(with_rents(search.problem, search.run), search.effort.rents):
+        plans = search.leaders([*plans, search.enter(named(rows, "list"))])
+    return plans
 
 
 def on_fewer_hosts(search: Search, plans: Plans) -> Plans:
@@ -58,11 +58,7 @@ def on_fewer_hosts(search: Search, plans: Plans) -> Plans:
     trials = [problem, *(site.problem for site in sites)]
     if sample is not None:
         trials = [sample.problem, *(on_hosts(sample.problem, site.hosts).problem for site in sites)]
-
-    def length(trial: Problem) -> float:
-        return LIGHT_COPIES(trial, run).makespan
-
-    on_all, *on_fewer = run.map(length, trials)
+    on_all, *on_fewer = run.map(lambda trial: LIGHT_COPIES(trial, run).makespan, trials)
     if min(on_fewer) > _WORTH_A_RACE * on_all:
         return plans
     site = sites[on_fewer.index(min(on_fewer))]
@@ -96,15 +92,4 @@ def guaranteed(search: Search, plans: Plans) -> Plans:
     return search.leaders([*plans, search.enter(named(phased, "near-linear"))])
 
 
-SHORTEN: tuple[Stage, ...] = (
-    fast,
-    listed,
-    regrown,
-    on_fewer_hosts,
-    rented,
-    bounded,
-    rehosted,
-    swept,
-    annealed,
-    guaranteed,
-)
+SHORTEN = (fast, listed, regrown, on_fewer_hosts, rented, bounded, *IMPROVE, guaranteed)

@@ -2,9 +2,9 @@
 
 import math
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 from typing import TypeAlias
 
 import numpy as np
@@ -15,28 +15,25 @@ from commsched._model.problem import Placement, Problem
 from commsched._runtime.arrays import Ints
 from commsched._runtime.control import Run
 from commsched._schedulers.auto.effort import Effort, effort_for
+from commsched._schedulers.lists.methods import Candidate
 from commsched._schedulers.partition.multilevel import Cut, partition
 from commsched._schedulers.timing.truth import true_plan
 
 
+@dataclass(eq=False)
 class Entry:
     """A plan that may be returned. Only `Search.enter` makes one."""
 
-    def __init__(self, rows: Placement, count_transfers: Callable[[], int]) -> None:
-        self.rows, self.makespan = rows, rows.makespan
-        self._count, self._transfers = count_transfers, -1
-
-    @property
-    def transfers(self) -> int:
-        if self._transfers < 0:
-            self._transfers = self._count()
-        return self._transfers
+    rows: Placement
+    makespan: float
+    transfers: Callable[[], int]  # counted on first use
 
     def cost(self, transfer_price: float) -> float:
-        return self.makespan + (transfer_price and transfer_price * self.transfers)
+        return self.makespan + (transfer_price and transfer_price * self.transfers())
 
 
 Plans: TypeAlias = list[Entry]  # the best first
+Start: TypeAlias = Candidate | Callable[[Problem, Run], Placement]
 
 
 @dataclass
@@ -56,7 +53,9 @@ class Search:
         rows = true_plan(self.problem, rows, self.run)
         if rows is None or rows.makespan > self.problem.ceiling:
             return None
-        entry = Entry(rows, partial(transfers_in, self.problem, rows, self.run))
+        entry = Entry(
+            rows, rows.makespan, cache(partial(transfers_in, self.problem, rows, self.run))
+        )
         self.keep(entry)
         return entry
 
@@ -68,9 +67,17 @@ class Search:
     def cost(self, plan: Entry) -> float:
         return plan.cost(self.problem.transfer_price)
 
-    def best(self, plan: Entry, *others: Entry | None) -> Entry:
-        """The first of the cheapest."""
-        return min(filter(None, (plan, *others)), key=self.cost)
+    def better(self, plan: Entry, rows: Placement) -> Entry:
+        """The rows, unless they cost more than the plan."""
+        return min(self.enter(rows) or plan, plan, key=self.cost)
+
+    def trying(self, plans: Plans, starts: Sequence[Start]) -> Plans:
+        """The leaders among the plans and these new ones. The first two may settle it."""
+        for wave in starts[:2], starts[2:]:
+            if not self.is_settled(plans):
+                found = self.run.map(lambda start: self.enter(start(self.problem, self.run)), wave)
+                plans = self.leaders([*plans, *found])
+        return plans
 
     def leaders(self, plans: Iterable[Entry | None]) -> Plans:
         return sorted(filter(None, plans), key=self.cost)[: self.effort.finalists]

@@ -1,6 +1,7 @@
 """The stages that look for a plan as short as the best, which sends little and copies little."""
 
 from collections.abc import Iterable
+from functools import reduce
 from itertools import islice
 
 import numpy as np
@@ -43,18 +44,17 @@ def unsplit(search: Search, plans: Plans) -> Plans:
     """Each connected part of the graph on one machine, if that is as short."""
     if not search.effort.saving_sweeps:
         return plans
-    return [
-        _thriftiest(search, [plans[0], search.enter(without_transfers(search.problem, search.run))])
-    ]
+    found = search.enter(without_transfers(search.problem, search.run))
+    return [_thriftiest(search, [plans[0], found])]
 
 
 def partitioned(search: Search, plans: Plans) -> Plans:
     effort, best = search.effort, plans[0]
     if not effort.cuts or best.makespan > effort.busy * even_load(search.problem):
         return plans
-    if not (partition_pays(search, best.rows) if effort.shortlist else best.transfers):
+    if not (partition_pays(search, best.rows) if effort.shortlist else best.transfers()):
         return plans
-    limit = tie_limit(best.makespan, search.bound)
+    limit = tie_limit(best.makespan, search.bound, effort.ties)
     by_cut = search.run.map(lambda cut: _from_cut(search, cut, best.makespan, limit), effort.cuts)
     found = [best, *(plan for some in by_cut for plan in some)]
     misses = _near_misses(search, found, limit)
@@ -67,41 +67,38 @@ def saved(search: Search, plans: Plans) -> Plans:
     problem, run, best = search.problem, search.run, plans[0]
     if not search.effort.saving_sweeps:
         return plans
-    for turn in range(search.effort.saving_sweeps if best.transfers else 0):
+    for turn in range(search.effort.saving_sweeps if best.transfers() else 0):
         how = Sweep(
             turn % 2, 0, 0.0, _COPY_REFUND, _SAVING_PRICE * search.mean_job, plans[0].makespan
         )
         found = search.enter(sweep(problem, run, best.rows, how, new_random(search.seed, turn)))
         if found is None or found.makespan > plans[0].makespan:
             break
-        has_paid = found.transfers <= _LEAST_SAVING * best.transfers
-        best = min(found, best, key=lambda plan: (plan.transfers, len(plan.rows.job)))
+        has_paid = found.transfers() <= _LEAST_SAVING * best.transfers()
+        best = min(found, best, key=lambda plan: (plan.transfers(), len(plan.rows.job)))
         if turn and not has_paid:
             break
     # Copies that save a transfer stay, as if transfers had a price.
-    tidy = search.enter(compacted(problem._replace(transfer_price=1.0), best.rows, run))
-    return [search.best(tidy or best, best)]
+    return [search.better(best, compacted(problem._replace(transfer_price=1.0), best.rows, run))]
 
 
 SEND_LESS = (unsplit, partitioned, saved)
 
 
 def sending_less(search: Search, plans: Plans) -> Plans:
-    for stage in SEND_LESS:
-        plans = stage(search, plans)
-    return plans
+    return reduce(lambda plans, stage: stage(search, plans), SEND_LESS, plans)
 
 
 def _thriftiest(search: Search, found: Iterable[Entry | None]) -> Entry:
     """Among those that tie with the shortest."""
     plans = list(filter(None, found))
     least = min(plan.makespan for plan in plans)
-    limit = tie_limit(least, search.bound)
+    limit = tie_limit(least, search.bound, search.effort.ties)
     ties = [plan for plan in plans if plan.makespan <= limit]
 
     def rank(plan: Entry) -> tuple[float, float, int]:
         longer = (plan.makespan - least) / (limit - least or 1.0)
-        return plan.transfers * (1 + _WORTH_OF_TIE * longer), longer, len(plan.rows.job)
+        return plan.transfers() * (1 + _WORTH_OF_TIE * longer), longer, len(plan.rows.job)
 
     return min(ties, key=rank)
 
@@ -129,14 +126,14 @@ def _from_cut(search: Search, cut: Cut, aim: float, limit: float) -> Plans:
 def _near_misses(search: Search, plans: Plans, limit: float) -> Plans:
     """The two shortest of those that would save much."""
     misses = [plan for plan in plans if limit < plan.makespan <= _NEAR_MISS * limit]
-    most = _WORTH_SHORTENING * _thriftiest(search, plans).transfers
-    misses = [plan for plan in misses if plan.transfers < most]
+    most = _WORTH_SHORTENING * _thriftiest(search, plans).transfers()
+    misses = [plan for plan in misses if plan.transfers() < most]
     return sorted(misses, key=lambda plan: plan.makespan)[:2]
 
 
 def _shortened(search: Search, plan: Entry, limit: float) -> Entry:
     problem, rows = search.problem, plan.rows
-    steps = improvements(problem, search.run, rows, search.random(plan.transfers))
+    steps = improvements(problem, search.run, rows, search.random(plan.transfers()))
     for rows in islice(steps, search.effort.sweeps):
         if rows.makespan <= limit:
             break

@@ -40,9 +40,9 @@ def _without_queues(problem: Problem, run: Run, keep: Keep) -> Placement:
     return found if found is best or keeps_limits(problem, found) else best
 
 
-def tie_limit(makespan: float, bound: float) -> float:
+def tie_limit(makespan: float, bound: float, ties: float = EQUALLY_SHORT) -> float:
     """The longest makespan that is as good as this one."""
-    return EQUALLY_SHORT * (bound if makespan <= EQUALLY_SHORT * bound else makespan)
+    return ties * (bound if makespan <= ties * bound else makespan)
 
 
 def _shortest(problem: Problem, run: Run, enough: float, keep: Keep) -> Placement:

@@ -4,14 +4,17 @@ Left alone, the first jobs fill the best hosts. So the scheduler runs as if memo
 and a host's rent rises while it is overdrawn and falls while it is not: Lagrange's multipliers.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from commsched._model.limits import own_memory, units_of
 from commsched._model.problem import Placement, Problem
 from commsched._runtime.arrays import frozen
+from commsched._runtime.control import Run
 from commsched._schedulers.hosting.lookahead import MOST_TABLE
+from commsched._schedulers.lists.insertion import Style
+from commsched._schedulers.lists.orders import forward
 from commsched._schedulers.timing.bookings import memory_taken
 
 _BOLDER, _WARIER = 1.6, 0.5  # a host's step, after one in the same direction or in the other
@@ -25,8 +28,8 @@ def has_rents(problem: Problem) -> bool:
     )
 
 
-def with_rents(problem: Problem, place: Callable[..., Placement]) -> Iterator[Placement]:
-    """Plans within the limits, without end. `place` takes the rents as its `outlook`."""
+def with_rents(problem: Problem, run: Run) -> Iterator[Placement]:
+    """Plans of HEFT within the limits, without end."""
     links, n_jobs = problem.links, len(problem.duration)
     assert links is not None
     limits, unit = links.limits, units_of(links.limits, n_jobs)
@@ -36,9 +39,9 @@ def with_rents(problem: Problem, place: Callable[..., Placement]) -> Iterator[Pl
     rent, way = np.zeros((2, len(limits.capacity)))
     step = np.full(len(rent), (problem.work or 1.0) / size.sum())
     while True:
-        rows = place(unlimited, outlook=np.outer(size, rent))
+        rows = forward(unlimited, run, Style(), 1.0, np.outer(size, rent))
         is_over = memory_taken(limits, unit[rows.job], links.host[rows.machine]) > limits.capacity
         way, before = np.where(is_over, 1.0, -1.0 * (rent > 0)), way
         step *= np.select([way * before > 0, way * before < 0], [_BOLDER, _WARIER], 1.0)
         rent = np.maximum(rent + way * step, 0.0)
-        yield place(problem, outlook=np.outer(size, rent))
+        yield forward(problem, run, Style(), 1.0, np.outer(size, rent))
