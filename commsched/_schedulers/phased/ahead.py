@@ -18,9 +18,12 @@ _CHUNKS_UNDER_WAY = 3  # so that neither thread waits whenever the other is brie
 
 
 def chunks_of_phases(
-    problem: Problem, run: Run, limit: float, counting: Counting
+    problem: Problem, run: Run, limit: float, counting: Counting, meanwhile: Callable[[], None]
 ) -> Generator[tuple[Chunk, Counter], None, None]:
-    """All phases, and a counter that the caller may use. A chunk lasts until the next is taken."""
+    """All phases, and a counter that the caller may use. A chunk lasts until the next is taken.
+
+    The caller does `meanwhile` when it would otherwise wait.
+    """
     n_jobs, frontier = len(problem.duration), new_frontier(problem)
     counter, rows = counting()
 
@@ -37,7 +40,11 @@ def chunks_of_phases(
     with ThreadPoolExecutor(1, "commsched") as finder:
         chunks = (new_chunk(problem, rows) for _ in range(_CHUNKS_UNDER_WAY))
         under_way = deque((chunk, finder.submit(fill, chunk)) for chunk in chunks)
-        while count := under_way[0][1].result():
-            chunk, _ = under_way.popleft()
+        while True:
+            chunk, filling = under_way.popleft()
+            if not filling.done():
+                meanwhile()
+            if not (count := filling.result()):
+                return
             yield chunk._replace(end=chunk.end[:count]), callers_counter
             under_way.append((chunk, finder.submit(fill, chunk)))

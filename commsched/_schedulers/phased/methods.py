@@ -78,8 +78,11 @@ def phased(
 ) -> Placement:
     if not isinstance(compact, bool | np.bool_):
         raise CommschedError(f"compact must be True or False, not {compact!r}")
-    batches = all_batches(problem, run, seed, rules, counting)
+    batches = all_batches(problem, run, seed, rules, counting, compact)
     if not compact:
         return with_barriers(problem, batches)
+    if (timing := batches.timing) is not None:
+        timing.add(batches.job[timing.given :], batches.machine[timing.given :])
+        return timing.needed_rows(batches.stats)
     rows = Placement(batches.job, batches.machine, np.empty(len(batches.job)), 0.0, batches.stats)
     return retime.compact(problem, rows, run)

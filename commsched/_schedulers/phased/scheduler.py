@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from commsched._errors import CommschedError
 from commsched._model.checks import MAX_ROWS
-from commsched._model.problem import Problem
+from commsched._model.problem import Placement, Problem, new_rows
 from commsched._runtime.arrays import Ints
 from commsched._runtime.control import Run, stopped
 from commsched._runtime.jit import inlined, kernel
@@ -15,6 +15,7 @@ from commsched._schedulers.phased.packing import begin_phase, close_batch
 from commsched._schedulers.phased.sampling import sample_buckets
 from commsched._schedulers.phased.sketches.measure import Counter
 from commsched._schedulers.phased.state import Rules, State, new_state, with_part
+from commsched._schedulers.timing.retime import Timing
 
 _ROOM_PER_JOB = 6  # rows: enough for unit jobs at the default gamma
 _STATS = ("phases", "batches", "samples", "prune_rounds")
@@ -25,6 +26,7 @@ class Batches(NamedTuple):
     machine: Ints
     end: Ints  # by batch: one past its last row
     stats: dict[str, int]
+    timing: Timing | None  # for compaction, which has had the first rows
 
 
 @inlined
@@ -62,9 +64,17 @@ def schedule_phases(counter: Counter, state: State, ends: Ints) -> bool:
     return True
 
 
-def schedule_graph(problem: Problem, run: Run, counting: Counting, state: State) -> bool:
+def schedule_graph(
+    problem: Problem, run: Run, counting: Counting, state: State, timing: Timing | None
+) -> bool:
+    def time_new_rows() -> None:
+        if timing is not None:
+            new = slice(timing.given, state.phase.tally[0]["rows"])
+            timing.add(state.machines.row_job[new], state.machines.row_machine[new])
+
     # The state holds the speeds, so a cluster needs no kernel of its own.
-    chunks = chunks_of_phases(problem._replace(links=None), run, state.phase.rules.limit, counting)
+    plain, limit = problem._replace(links=None), state.phase.rules.limit
+    chunks = chunks_of_phases(plain, run, limit, counting, time_new_rows)
     with closing(chunks):
         for (part, ends), counter in chunks:
             if not schedule_phases(counter, with_part(state, part), ends):
@@ -72,15 +82,20 @@ def schedule_graph(problem: Problem, run: Run, counting: Counting, state: State)
     return True
 
 
-def all_batches(problem: Problem, run: Run, seed: int, rules: Rules, counting: Counting) -> Batches:
+def all_batches(
+    problem: Problem, run: Run, seed: int, rules: Rules, counting: Counting, compact: bool
+) -> Batches:
     """If the rows do not fit, it starts again with more room."""
     n_jobs = len(problem.duration)
     room = _ROOM_PER_JOB * n_jobs + 1
     while True:
         room = min(room, MAX_ROWS)
+        timing = None
+        if compact and run.threads > 1 and Timing.takes_pieces(problem):
+            timing = Timing(problem, Placement(*new_rows(room), 0.0), run, will_drop=True)
         with run.step("phases", n_jobs) as watch:
             state = new_state(problem, rules, seed, room, watch)
-            if schedule_graph(problem, run, counting, state):
+            if schedule_graph(problem, run, counting, state, timing):
                 break
         if room == MAX_ROWS:
             raise CommschedError(f"the copies are past the limit of {MAX_ROWS:,}: raise gamma")
@@ -88,4 +103,4 @@ def all_batches(problem: Problem, run: Run, seed: int, rules: Rules, counting: C
     tally, machines = state.phase.tally[0], state.machines
     rows = machines.row_job[: tally["rows"]], machines.row_machine[: tally["rows"]]
     stats = {name: int(tally[name]) for name in _STATS}
-    return Batches(*rows, machines.batch_end[: tally["batches"]], stats)
+    return Batches(*rows, machines.batch_end[: tally["batches"]], stats, timing)

@@ -1,6 +1,7 @@
 """Start times from an order of rows, and compaction. Neither lengthens a schedule."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -133,36 +134,59 @@ def _drop_unneeded(problem: Problem, rows: _Rows, clock: Clock, needs: _Needs, w
     return dropped
 
 
-def _retime(
-    problem: Problem, rows: Placement, run: Run, earlier_end: Floats
-) -> tuple[Placement, Clock]:
-    clock = new_clock(problem, len(rows.job))
-    with run.step("timing", len(rows.job)) as watch:
-        kept = _start_early(problem, _Rows(*rows[:3], earlier_end), clock, watch)
-    job, machine, start = (column[:kept] for column in rows[:3])
-    return Placement(job, machine, start, float(clock.free.max()), rows.stats), clock
+class Timing:
+    """Start times for rows that may come in pieces. It writes to the arrays of `room`."""
+
+    def __init__(self, problem: Problem, room: Placement, run: Run, will_drop: bool) -> None:
+        self._problem, self._run, self._kept = problem, run, 0
+        has_copies = len(room.job) > len(problem.duration)
+        self._rows = _Rows(*room[:3], np.empty(len(room.job) if will_drop and has_copies else 0))
+        self._clock = new_clock(problem, len(room.job))
+        self.given = 0  # rows
+
+    @staticmethod
+    def takes_pieces(problem: Problem) -> bool:
+        """Other clocks hold row numbers, or a table as large as the room."""
+        return problem.links is None and problem.machines <= 64
+
+    def add(self, job: Ints, machine: Ints) -> "Timing":
+        piece = _Rows(*(column[self._kept :][: len(job)] for column in self._rows))
+        piece.job[:], piece.machine[:] = job, machine
+        with self._run.step("timing", len(job)) as watch:
+            self._kept += _start_early(self._problem, piece, self._clock, watch)
+        self.given += len(job)
+        return self
+
+    def rows(self, stats: Mapping[str, Any]) -> Placement:
+        job, machine, start = (column[: self._kept] for column in self._rows[:3])
+        return Placement(job, machine, start, float(self._clock.free.max()), stats)
+
+    def needed_rows(self, stats: Mapping[str, Any]) -> Placement:
+        """Without the copies that nothing needs. This is the last use of the timing."""
+        problem, run, rows = self._problem, self._run, self.rows(stats)
+        clock, earlier_end = self._clock, self._rows.earlier_end
+        del self._clock, self._rows
+        if len(rows.job) == len(problem.duration) or not is_exact(problem, rows):
+            return rows
+        if not problem.transfer_price:
+            clock = clock._replace(done=CopySet(*np.empty((2, 0), np.int64)))  # frees its memory
+        is_sink = problem.child_start[1:] == problem.child_start[:-1]
+        send_by = np.where(is_sink, clock.first_end, np.inf)
+        needs = _Needs(new_copy_set(problem, len(rows.job)), send_by)
+        with run.step("dropping copies", len(rows.job)) as watch:
+            dropped = _drop_unneeded(problem, _Rows(*rows[:3], earlier_end), clock, needs, watch)
+        del clock, earlier_end, needs, send_by
+        return retime(problem, rows, run) if dropped else rows
 
 
 def retime(problem: Problem, rows: Placement, run: Run) -> Placement:
     """Start every row as early as its order allows. Reuses the arrays of `rows`."""
-    return _retime(problem, rows, run, np.empty(0))[0]
+    return Timing(problem, rows, run, will_drop=False).add(*rows[:2]).rows(rows.stats)
 
 
 def compact(problem: Problem, rows: Placement, run: Run) -> Placement:
     """Retime, without repeats on one machine or copies that nothing needs. Reuses the arrays."""
-    n_jobs = len(problem.duration)
-    earlier_end = np.empty(len(rows.job) if len(rows.job) > n_jobs else 0)
-    rows, clock = _retime(problem, rows, run, earlier_end)
-    if len(rows.job) == n_jobs or not is_exact(problem, rows):
-        return rows
-    if not problem.transfer_price:
-        clock = clock._replace(done=CopySet(*np.empty((2, 0), np.int64)))  # frees its memory
-    is_sink = problem.child_start[1:] == problem.child_start[:-1]
-    needs = _Needs(new_copy_set(problem, len(rows.job)), np.where(is_sink, clock.first_end, np.inf))
-    with run.step("dropping copies", len(rows.job)) as watch:
-        dropped = _drop_unneeded(problem, _Rows(*rows[:3], earlier_end), clock, needs, watch)
-    del clock, earlier_end, needs
-    return retime(problem, rows, run) if dropped else rows
+    return Timing(problem, rows, run, will_drop=True).add(*rows[:2]).needed_rows(rows.stats)
 
 
 def compacted(problem: Problem, rows: Placement, run: Run) -> Placement:

@@ -72,11 +72,13 @@ def two_cores(chunk_size):
 
 
 @pytest.mark.parametrize("kind", KINDS, ids=str)
-@given(case=st.just(CASE) | cases(), chunk_size=st.sampled_from([1, 20, 500]))
-def test_threads_and_chunks_do_not_change_the_plan(kind, case, chunk_size):
-    alone = planned(case, threads=1, compact=False, **kind)
+@given(
+    case=st.just(CASE) | cases(), chunk_size=st.sampled_from([1, 20, 500]), compact=st.booleans()
+)
+def test_threads_and_chunks_do_not_change_the_plan(kind, case, chunk_size, compact):
+    alone = planned(case, threads=1, compact=compact, **kind)
     with two_cores(chunk_size):
-        shared = planned(case, threads=2, compact=False, **kind)
+        shared = planned(case, threads=2, compact=compact, **kind)
     assert shared.to_arrow() == alone.to_arrow() and shared.stats == alone.stats
 
 
