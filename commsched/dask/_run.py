@@ -1,6 +1,5 @@
 """Carrying out a plan that was made for any graph."""
 
-import math
 import uuid
 from collections.abc import Callable
 from typing import Any
@@ -95,5 +94,5 @@ def _follow_plan(
         raise HandOver(Reason.NO_WORKERS)
     with collector_paused():
         route = Route(cut_in_order(plan), addresses_for(plan, workers))
-        scripts = plain_scripts(computation, route, workers, math.inf)
+        scripts = plain_scripts(computation, route, workers)
     return execution.follow(route, scripts, pace=None)

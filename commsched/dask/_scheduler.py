@@ -21,7 +21,7 @@ from commsched._runtime.arrays import Flags
 from commsched._runtime.collector import collector_paused
 from commsched.dask._execution.execution import Execution, announce
 from commsched.dask._execution.pace import Pace
-from commsched.dask._execution.preparing import common_priority, mean_task_bytes, prepare
+from commsched.dask._execution.preparing import common_priority, prepare
 from commsched.dask._execution.scripts import Route
 from commsched.dask._jobs import CONSTRAINTS, Computation, computation_of
 from commsched.dask._locks import ClientLookalike, with_cluster_locks
@@ -138,10 +138,10 @@ class Scheduler:
             if not (computation.jobs or computation.left_to_dask):
                 return execution.hand_over(Reason.LITTLE_TO_PLAN)  # only futures: nothing to note
             priority = common_priority(computation, settings.get("priority", 0))
-            route, scripts = prepare(self._client, computation, route, workers)
+            route, scripts, task_bytes = prepare(self._client, computation, route, workers)
         # A user who gives durations knows the tasks: the plan gets the time that it asked for.
         patience = plan.makespan if self._estimator.has_given else 0.0
-        pace = Pace(plan.dag, route.cut.copies.job, patience, mean_task_bytes(scripts))
+        pace = Pace(plan.dag, route.cut.copies.job, patience, task_bytes)
         return execution.follow(route, scripts, pace, priority)
 
     def _plan(self, computation: Computation, workers: Sequence[WorkerInfo]) -> tuple[Plan, Route]:

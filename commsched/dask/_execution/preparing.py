@@ -1,8 +1,9 @@
 """Getting a plan ready for the workers, unless it is clear already that it cannot help."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
+from itertools import chain
+from typing import Any, NamedTuple
 
 from distributed import Client
 
@@ -18,6 +19,15 @@ from commsched.dask._workers import WorkerInfo
 _LEAST_JOBS_PER_BORROWED_TASK = 4
 # Of a worker's memory limit. On its way in, a script is in memory more than once.
 _MOST_SCRIPT_SHARE = 0.15
+
+
+class _Weight(NamedTuple):
+    """Of the pickled tasks in a script, in bytes."""
+
+    n_tasks: int
+    sent: int  # a part that tasks share counts once
+    of_parts: int  # it counts for each of them
+    most_unpacked: int  # by one task for itself
 
 
 def common_priority(computation: Computation, default: Any) -> float:
@@ -36,8 +46,11 @@ def common_priority(computation: Computation, default: Any) -> float:
 
 def prepare(
     client: Client, computation: Computation, route: Route, workers: Sequence[WorkerInfo]
-) -> tuple[Route, dict[str, Script]]:
-    """Scripts that also stop where the plan holds more than its gain in time is worth."""
+) -> tuple[Route, dict[str, Script], float]:
+    """Scripts that also stop where the plan holds more than its gain in time is worth.
+
+    The number is the mean size of a task's parts, which Dask would send anew for each task.
+    """
     jobs, borrowed = computation.jobs, computation.borrowed_inputs()
     from_tasks = borrowed & computation.left_to_dask.keys()
     if not jobs or len(jobs) < _LEAST_JOBS_PER_BORROWED_TASK * len(from_tasks):
@@ -47,34 +60,51 @@ def prepare(
         raise HandOver(Reason.LARGE_INPUTS)
     if borrowed:
         route = route._replace(cut=with_few_borrowed(route.cut, jobs, sizes))
-    scripts = plain_scripts(computation, route, workers, spare)
+    scripts, weights = _weighed_scripts(computation, route, workers, spare)
     threads = {worker.address: worker.threads for worker in workers}
-    for address, script in scripts.items():
-        n_jobs = sum(map(len, script.runs.values()))
-        unpacked = 2 * _bytes_in(script) + threads[address] * _most_bytes_for_one_task(script)
-        scripts[address] = script._replace(most_bytes=affordable_bytes(n_jobs) + unpacked)
-    return route, scripts
+    for address, weight in weights.items():
+        unpacked = 2 * weight.sent + threads[address] * weight.most_unpacked
+        most_bytes = affordable_bytes(weight.n_tasks) + unpacked
+        scripts[address] = scripts[address]._replace(most_bytes=most_bytes)
+    task_bytes = sum(weight.of_parts for weight in weights.values()) / len(route.cut.copies.job)
+    return route, scripts, task_bytes
 
 
 def plain_scripts(
-    computation: Computation, route: Route, workers: Sequence[WorkerInfo], most_literal_bytes: float
+    computation: Computation, route: Route, workers: Sequence[WorkerInfo]
 ) -> dict[str, Script]:
     """Scripts that stop only where a worker runs short of memory."""
+    return _weighed_scripts(computation, route, workers, math.inf)[0]
+
+
+def _weighed_scripts(
+    computation: Computation, route: Route, workers: Sequence[WorkerInfo], most_literal_bytes: float
+) -> tuple[dict[str, Script], dict[str, _Weight]]:
     room = {one.address: _MOST_SCRIPT_SHARE * one.memory_limit or math.inf for one in workers}
     packed = pack((job.task for job in computation.jobs), sum(room.values()), most_literal_bytes)
     wanted = set(computation.results.values())
     slot_of = {job: slot for slot, job in enumerate(route.cut.copies.job) if job in wanted}
     scripts = scripts_of(route, computation.jobs, packed, slot_of.values())
-    if any(_bytes_in(script) > room[address] for address, script in scripts.items()):
+    weights = {address: _weigh(script) for address, script in scripts.items()}
+    if any(weight.sent > room[address] for address, weight in weights.items()):
         raise HandOver(Reason.LARGE_INPUTS)
-    return scripts
+    return scripts, weights
 
 
-def mean_task_bytes(scripts: Mapping[str, Script]) -> float:
-    """With the parts that tasks share counted for each of them."""
-    runs = [steps for script in scripts.values() for steps in script.runs.values()]
-    total = sum(len(part.pickled) for steps in runs for step in steps for part in step.task[1])
-    return total / sum(map(len, runs))
+def _weigh(script: Script) -> _Weight:
+    n_tasks = outlines = of_parts = most_unpacked = 0
+    part_sizes: dict[int, int] = {}
+    for step in chain.from_iterable(script.runs.values()):
+        outline, parts = step.task
+        unpacked = 0
+        for part in parts:
+            size = part_sizes[id(part)] = len(part.pickled)
+            of_parts += size
+            unpacked += 0 if part.shared else size
+        n_tasks += 1
+        outlines += len(outline)
+        most_unpacked = max(most_unpacked, unpacked)
+    return _Weight(n_tasks, outlines + sum(part_sizes.values()), of_parts, most_unpacked)
 
 
 def _sizes_of(client: Client, futures: set[Any]) -> dict[Any, int]:
@@ -83,15 +113,3 @@ def _sizes_of(client: Client, futures: set[Any]) -> dict[Any, int]:
         key for key in futures if key in client.futures and client.futures[key].status == "finished"
     ]
     return client.nbytes(known, summary=False) if known else {}
-
-
-def _bytes_in(script: Script) -> int:
-    tasks = [step.task for steps in script.runs.values() for step in steps]
-    parts = {id(part): len(part.pickled) for _, some in tasks for part in some}
-    return sum(parts.values()) + sum(len(pickled) for pickled, _ in tasks)
-
-
-def _most_bytes_for_one_task(script: Script) -> int:
-    """Of the parts that each task unpacks for itself."""
-    tasks = (step.task for steps in script.runs.values() for step in steps)
-    return max(sum(len(part.pickled) for part in some if not part.shared) for _, some in tasks)
