@@ -5,14 +5,15 @@ that runs in a single process.
 """
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from typing import Any
 
 from dask.utils import SerializableLock
-from distributed import Client, Lock
+from distributed import Client
 
 from commsched._formats.dask import internals
 from commsched._formats.dask.internals import Task
+from commsched.dask._cluster_lock import ClusterLock, serve_locks
 
 
 class ClientLookalike:
@@ -31,32 +32,47 @@ class ClientLookalike:
         return getattr(self._client, name)
 
 
-def with_cluster_locks(tasks: dict[Any, Any]) -> dict[Any, Any]:
-    """The same tasks, but where a write is under a lock of one process, under one of the cluster.
+def with_cluster_locks(tasks: dict[Any, Any], client: Client) -> dict[Any, Any]:
+    """The same tasks, but a lock of one process that guards a write holds across the cluster.
 
     Dask gives such a lock to a graph that was built before the client, or for a client that is not
-    the default one. Locks around reads stay: they guard a library that is not thread-safe.
+    the default one. One that guards only reads stays: it is for a library that is not thread-safe.
     """
-    return _relocked_all(tasks) if internals.process_locks_exist() else tasks
+    if not internals.process_locks_exist() or not (tokens := set(_write_locks(tasks.values()))):
+        return tasks
+    client.run_on_scheduler(serve_locks)
+    return _relocked_all(tasks, tokens)
 
 
-def _relocked_all(tasks: Mapping[Any, Any]) -> Any:
-    changed = {key: new for key, task in tasks.items() if (new := _relocked(task)) is not task}
-    return {**tasks, **changed} if changed else tasks
+def _write_locks(things: Iterable[Any]) -> Iterator[Hashable]:
+    for task in things:
+        if not isinstance(task, Task):
+            continue
+        if internals.is_writer(task.func):
+            for argument in (*task.args, *task.kwargs.values()):
+                if isinstance(argument, SerializableLock):
+                    yield internals.lock_token(argument)
+        fused = internals.fused_tasks(task)
+        yield from _write_locks(task.args if fused is None else fused.values())
 
 
-def _relocked(task: Any) -> Any:
+def _relocked_all(tasks: Mapping[Any, Any], tokens: set[Hashable]) -> Any:
+    relocked = {key: _relocked(task, tokens) for key, task in tasks.items()}
+    return tasks if all(relocked[key] is task for key, task in tasks.items()) else relocked
+
+
+def _relocked(task: Any, tokens: set[Hashable]) -> Any:
     """A copy if anything changes: the caller's graph may run on threads next."""
     if not isinstance(task, Task):
         return task
     kwargs = task.kwargs
-    if internals.is_writer(task.func):
-        args = [*map(_cluster_lock, task.args)]
-        kwargs = {name: _cluster_lock(value) for name, value in kwargs.items()}
+    if internals.is_writer(task.func) or internals.is_reader(task.func):
+        args = [_widened(argument, tokens) for argument in task.args]
+        kwargs = {name: _widened(value, tokens) for name, value in kwargs.items()}
     elif (fused := internals.fused_tasks(task)) is not None:
-        args = [_relocked_all(fused), *task.args[1:]]
+        args = [_relocked_all(fused, tokens), *task.args[1:]]
     else:
-        args = [*map(_relocked, task.args)]
+        args = [_relocked(argument, tokens) for argument in task.args]
     if kwargs is task.kwargs and all(new is old for new, old in zip(args, task.args, strict=True)):
         return task
     task = copy.copy(task)
@@ -64,17 +80,7 @@ def _relocked(task: Any) -> Any:
     return task
 
 
-def _cluster_lock(argument: Any) -> Any:
-    if isinstance(argument, SerializableLock):
-        return _LockNamed(f"commsched-{argument.token}")
-    return argument
-
-
-class _LockNamed:
-    """Becomes a lock when it is unpickled. A real one would start a timer in the client, too."""
-
-    def __init__(self, name: str) -> None:
-        self._name = name
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Lock, (self._name,)
+def _widened(argument: Any, tokens: set[Hashable]) -> Any:
+    if isinstance(argument, SerializableLock) and internals.lock_token(argument) in tokens:
+        return ClusterLock(argument)
+    return _relocked(argument, tokens)

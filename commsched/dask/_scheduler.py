@@ -118,9 +118,10 @@ class Scheduler:
         return _nested(keys, values)
 
     def _computation(self, graph: Any, wanted: list[Any]) -> Computation:
-        tasks = with_cluster_locks(with_ancestors(internals.tasks_of(graph), wanted))
+        tasks = with_ancestors(internals.tasks_of(graph), wanted)
+        tasks = with_cluster_locks(tasks, self._client)
         for key in wanted:
-            if key not in tasks and key not in self._client.futures:
+            if key not in tasks and internals.future_status(self._client, key) is None:
                 raise CommschedError(f"the graph has no task {key!r}")
         return computation_of(tasks, internals.annotations_of(graph), wanted)
 

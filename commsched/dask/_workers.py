@@ -8,6 +8,7 @@ import numpy as np
 from distributed import Client
 
 from commsched._errors import CommschedError
+from commsched._formats.dask import internals
 from commsched._model.plan import Plan
 
 
@@ -29,12 +30,7 @@ def require_client(client: object) -> Client:
 
 def workers_of(client: Client) -> list[WorkerInfo]:
     """Those of one computer come together."""
-    workers = [
-        WorkerInfo(
-            address, str(its["name"]), its["host"], its["nthreads"], its["memory_limit"] or 0
-        )
-        for address, its in client.sync(client.scheduler.identity, n_workers=-1)["workers"].items()
-    ]
+    workers = map(WorkerInfo._make, internals.worker_details(client))
     return sorted(workers, key=lambda worker: (worker.computer, worker.address))
 
 

@@ -7,6 +7,7 @@ from distributed import Client, LocalCluster
 
 import commsched as cs
 from commsched._model.rows import schedule_from_table
+from commsched.dask._cluster_lock import IN_USE
 from tests.dask.tasks import checksum, count_leftovers, wait_until
 
 
@@ -30,7 +31,7 @@ def local_client(workers, threads, *, processes=False, **options):
 
 
 def wait_until_empty(client):
-    wait_until(lambda: not client.cluster.scheduler.tasks)
+    wait_until(lambda: not client.cluster.scheduler.tasks and not IN_USE)
     wait_until(lambda: not any(client.run(count_leftovers).values()))
 
 

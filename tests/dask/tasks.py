@@ -1,5 +1,6 @@
 """What tests run on workers. A worker imports this module, so it stays light."""
 
+import os
 import time
 import weakref
 from collections import Counter
@@ -106,3 +107,26 @@ class OneChunk:
         whole[index] = value
         time.sleep(0.02)
         whole.tofile(self.path)
+
+
+class OneCallAtATime:
+    """An array that fails if a call begins during another: in any process, or in the same one."""
+
+    shape, dtype, ndim = (40,), np.dtype(float), 1
+
+    def __init__(self, folder, *, per_process=False):
+        self.folder, self.per_process = folder, per_process
+
+    def call(self):
+        mark = self.folder / f"call-{self.per_process and os.getpid()}"
+        mark.touch(exist_ok=False)
+        time.sleep(0.005)
+        mark.unlink()
+
+    def __getitem__(self, index):
+        self.call()
+        return np.ones(self.shape)[index]
+
+    def __setitem__(self, index, value):
+        self.call()
+        log(self.folder / "written", index[0].start)

@@ -17,7 +17,7 @@ from commsched.dask._execution.stores import Stores
 from commsched.dask._execution.submission import Submission
 from commsched.dask._jobs import Computation
 from commsched.dask._reasons import HandOver, Reason
-from commsched.dask._worker.messages import Inventory, Measure, Report, Script
+from commsched.dask._worker.messages import Inventory, Measure, Report, Script, end_key
 from commsched.dask._worker.tasks import claim
 
 # The workers are asked for their progress after this share of the time so far, within bounds.
@@ -40,6 +40,8 @@ class Execution:
         self._job_of_slot: list[int] = []
         self._keepers: dict[str, Future] = {}
         self._futures: list[Future] = []
+        # Made ahead of its task, so that a restart cancels it at any time from now on.
+        self._end = internals.future_for(client, end_key(self._stores.token))
 
     def __enter__(self) -> Self:
         # Called from a task, this would wait for runs that are pinned to its own thread.
@@ -49,7 +51,7 @@ class Execution:
         return self
 
     def __exit__(self, *_: object) -> None:
-        _release([*self._futures, *self._keepers.values()])
+        _release([self._end, *self._futures, *self._keepers.values()])
         self._stores.close()
         if self._inside_task:
             rejoin()
@@ -63,8 +65,9 @@ class Execution:
         self._stores.open(scripts)
         scripts.clear()
         submission = Submission(computation.left_to_dask, computation.annotations)
-        end, keepers = add_runs(submission, route, computation.jobs, self._stores.token, priority)
-        awaited = [end, *computation.borrowed_results.values()]
+        keepers = add_runs(submission, route, computation.jobs, self._stores.token, priority)
+        awaited = [self._end.key, *computation.borrowed_results.values()]
+        self._raise_any_error()
         futures = submission.start(self._client, [*awaited, *keepers.values()], **self._options)
         self._futures = futures[: len(awaited)]
         self._keepers = dict(zip(keepers, futures[len(awaited) :], strict=True))
@@ -79,7 +82,7 @@ class Execution:
     def _watch(self, pace: Pace | None) -> None:
         """Return when the last run has ended."""
         ended, began = threading.Event(), time.monotonic()
-        self._futures[0].add_done_callback(lambda _: ended.set())
+        self._end.add_done_callback(lambda _: ended.set())
         pause = least = max(_LEAST_PAUSE, _PAUSE_PER_WORKER * len(self._stores.addresses))
         while not ended.wait(pause):
             self._raise_any_error()
@@ -94,9 +97,20 @@ class Execution:
         self._raise_any_error()
 
     def _raise_any_error(self) -> None:
-        for future in self._futures:
+        for future in (self._end, *self._futures):
             if future.status in ("error", "cancelled"):
                 future.result()
+
+    def _raise_if_dropped(self) -> None:
+        """The workers may tell of a restart before the client has heard of it."""
+        scheduler = internals.scheduler_of(self._client)
+        while self._keepers and not self._client.sync(
+            internals.knows_task, scheduler, self._end.key
+        ):
+            self._raise_any_error()
+            time.sleep(_LEAST_PAUSE)  # either that news or the runs are still on their way
+        if self._end.cancelled():
+            self._end.result()
 
     def _ask_all(self, action: str) -> Iterable[Any]:
         answers = self._stores.ask(action)
@@ -124,18 +138,19 @@ class Execution:
         """
         computation = self._computation
         submission = Submission(computation.tasks, computation.annotations)
+        self._raise_if_dropped()
         busy_workers = self._salvage(submission, reason) if self._stores.addresses else set()
+        self._raise_if_dropped()
         wanted = submission.start(self._client, computation.wanted, **self._options)
         # Only now, or Dask would free the results that it has been given.
-        _release(self._futures)
+        _release([self._end, *self._futures])
         self._futures = wanted
         _release(self._keepers.pop(address) for address in self._keepers.keys() - busy_workers)
         return dict(zip(computation.wanted, self._client.gather(wanted), strict=True))
 
     def _salvage(self, submission: Submission, reason: Reason) -> set[str]:
         """Stop the runs without repeating a job. Returns the workers that are still in one."""
-        answers = self._stores.ask("freeze", reason=reason.value)
-        inventories = {address: Inventory(*answer) for address, answer in answers.items()}
+        inventories = self._stores.freeze(reason)
         self.measures[:] = [inventory.measures for inventory in inventories.values()]
         jobs = self._computation.jobs
 
@@ -144,16 +159,18 @@ class Execution:
             return {self._job_of_slot[slot]: (at, slot) for at, slot in places}
 
         held, running = place_by_job(lambda one: one.held), place_by_job(lambda one: one.running)
-        gifts: dict[str, Any] = {at: {"keys": [], "client": self._client.id} for at in inventories}
+        gifts: dict[str, list[tuple[int, Any]]] = {address: [] for address in inventories}
         for job, (address, slot) in held.items():
-            gifts[address]["keys"].append((slot, jobs[job].key))
-            self._futures.append(Future(jobs[job].key, self._client))
-        self._stores.ask_each("adopt", gifts)
+            gifts[address].append((slot, jobs[job].key))
+            self._futures.append(internals.future_for(self._client, jobs[job].key))
+        self._stores.give_to_dask(gifts)
         for job in running.keys() - held.keys():
             (address, slot), key, task = running[job], jobs[job].key, jobs[job].task
             names = list(task.dependencies)
             stand_in = partial(claim, self._stores.token, address, slot, task, names)
-            loosely = {"workers": [address], "allow_other_workers": True}
+            # Once no worker is left, Dask gives even a loosely pinned task to no new one.
+            pinned = len(self._stores.threads) > 1 and not inventories[address].leaving
+            loosely = {"workers": [address], "allow_other_workers": True} if pinned else {}
             submission.add(Task(key, stand_in, *map(TaskRef, names)), **loosely)
         return {address for address, _ in running.values()}
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from distributed import Client
 
+from commsched._formats.dask import internals
 from commsched.dask._execution.limits import affordable_bytes, with_few_borrowed
 from commsched.dask._execution.scripts import Route, scripts_of
 from commsched.dask._jobs import Computation
@@ -33,11 +34,10 @@ class _Weight(NamedTuple):
 def common_priority(computation: Computation, default: Any) -> float:
     """A run has one priority for all its jobs."""
     given = computation.annotations.get("priority", {})
-    # Dask adds a last task, without annotations, that puts a collection's blocks together.
     priorities = {
         given.get(job.key, default)
         for job in (computation.jobs if given else ())
-        if job.key in given or not name_of(job.key).startswith("finalize-")
+        if job.key in given or not internals.is_finalizer(name_of(job.key))
     }
     if len(priorities) > 1 or callable(default):
         raise HandOver(Reason.PRIORITIES)
@@ -109,7 +109,5 @@ def _weigh(script: Script) -> _Weight:
 
 def _sizes_of(client: Client, futures: set[Any]) -> dict[Any, int]:
     """Of those that have a result already."""
-    known = [
-        key for key in futures if key in client.futures and client.futures[key].status == "finished"
-    ]
+    known = [key for key in futures if internals.future_status(client, key) == "finished"]
     return client.nbytes(known, summary=False) if known else {}

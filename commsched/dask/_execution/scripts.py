@@ -12,7 +12,7 @@ from commsched._formats.dask.internals import Task, TaskRef
 from commsched.dask._execution.submission import Submission
 from commsched.dask._jobs import Job
 from commsched.dask._planning.cutting import Cut
-from commsched.dask._worker.messages import Script, Step
+from commsched.dask._worker.messages import Script, Step, end_key
 from commsched.dask._worker.packing import Packed
 from commsched.dask._worker.tasks import execute, join, keep
 
@@ -55,8 +55,8 @@ def scripts_of(
 
 def add_runs(
     submission: Submission, route: Route, jobs: Sequence[Job], token: str, priority: float
-) -> tuple[Any, dict[str, Any]]:
-    """Returns the key of a task that ends with the last run, and that of each worker's keeper."""
+) -> dict[str, Any]:
+    """Adds the task with the `end_key` too. Returns the key of each worker's keeper."""
 
     def pin(address: str, urgency: int, *task: Any) -> None:
         pinned = {"workers": [address], "allow_other_workers": False}
@@ -82,11 +82,14 @@ def add_runs(
         inputs = map(TaskRef, [*borrowed, *map(key_of, before.values())])
         pin(route.address_of[machine], 0, key_of(number), execute, token, number, borrowed, *inputs)
 
-    end = f"commsched-end-{token}"
-    last_runs = [key_of(latest[machine]) for machine, latest in known.items() if latest]
-    pin(route.address_of_slot(runs[-1][0]), 1, end, join, *map(TaskRef, last_runs))
     addresses = dict.fromkeys(route.address_of_slot(run[0]) for run in runs)
     keepers = {address: (f"commsched-keep-{token}", at) for at, address in enumerate(addresses)}
-    for address, key in keepers.items():
-        pin(address, 2, key, keep, token)  # before any run takes the thread
-    return end, keepers
+    # Dask refuses to retire the last worker only if it knows of a result there.
+    anchors = {address: (f"commsched-anchor-{token}", at) for at, address in enumerate(addresses)}
+    for address in addresses:  # before any run takes the thread
+        pin(address, 2, keepers[address], keep, token)
+        pin(address, 2, anchors[address], join)
+    last_runs = [key_of(latest[machine]) for machine, latest in known.items() if latest]
+    inputs = map(TaskRef, [*last_runs, *anchors.values()])
+    pin(route.address_of_slot(runs[-1][0]), 1, end_key(token), join, *inputs)
+    return keepers

@@ -1,22 +1,16 @@
 """Which tasks are safe to run twice. Dask does not record it, so whatever is unknown is unsafe."""
 
 import operator
-import re
 from collections.abc import Mapping
 from functools import partial
-from types import FunctionType
 from typing import Any
 
 import numpy as np
-from dask.utils import M, funcname
+from dask.utils import M
 from tlz.functoolz import Compose, curry
 
 from commsched._formats.dask import internals
 from commsched._formats.dask.internals import Alias, DataNode, Task, TaskRef
-
-# Dask ends the key of a plain `delayed` call in a random UUID, and that of a pure one in a hash.
-_RANDOM_KEY = re.compile(r".*-\w{8}-?\w{4}-?4\w{3}-?[89ab]\w{3}-?\w{12}")
-_HASHED_KEY = re.compile(r"(.*)-[0-9a-f]{32}")
 
 _OPERATORS = """abs add and_ eq floordiv ge getitem gt invert le lshift lt matmul mod mul ne neg or_
     pos pow rshift sub truediv xor"""
@@ -30,20 +24,6 @@ _SAFE = {
     *(id(getattr(np, name)) for name in _NUMPY.split()),
     *map(id, (bool, int, float, complex, M.reshape)),
 }
-# Dask's own array kernels. These modules write nothing, and their random blocks are seeded.
-_KERNELS = "chunk overlap random reductions _reductions_generic routines wrap"
-_SAFE_MODULES = {f"dask.array.{name}" for name in _KERNELS.split()}
-_SAFE_IN_CORE = {
-    "_concatenate2",
-    "_enforce_dtype",
-    "_pass_extra_kwargs",
-    "concatenate3",
-    "concatenate_axes",
-    "concatenate_shaped",
-    "getter",
-    "getter_inline",
-    "getter_nofancy",
-}
 _PLAIN = (
     *(TaskRef, Alias, str, bytes, int, float, complex, slice, range, type(None), type(...)),
     *(np.generic, np.dtype, np.random.SeedSequence),
@@ -52,17 +32,12 @@ _PLAIN_CLASSES = (np.generic, np.random.BitGenerator, np.random.RandomState)
 
 
 def _is_safe_function(function: Any) -> bool:
-    if id(function) in _SAFE:
+    if id(function) in _SAFE or internals.is_array_kernel(function):
         return True
     if isinstance(function, partial | curry):
         return _is_safe([function.func, function.args, function.keywords])
     if isinstance(function, Compose):
         return _is_safe([function.first, function.funcs])
-    if isinstance(function, FunctionType) and not function.__closure__:
-        # Not `__module__`, which a wrapper takes over from the function it wraps.
-        module = function.__globals__.get("__name__")
-        in_core = module == "dask.array.core" and function.__name__ in _SAFE_IN_CORE
-        return in_core or module in _SAFE_MODULES
     if isinstance(function, np.ufunc):
         return getattr(np, function.__name__, None) is function  # others may wrap any function
     return isinstance(function, type) and issubclass(function, _PLAIN_CLASSES)
@@ -85,25 +60,8 @@ def _is_safe(thing: Any) -> bool:
     return callable(thing) and _is_safe_function(thing)
 
 
-def _has_random_key(task: Any) -> bool:
-    return isinstance(task.key, str) and _RANDOM_KEY.fullmatch(task.key) is not None
-
-
-def _is_declared_pure(task: Any) -> bool:
-    """Not for a task inside a fused one: there, the function of `map_blocks` has such a key too."""
-    if not isinstance(task.key, str) or _has_random_key(task):
-        return False
-    # A bag's `Item.apply` makes such keys too. Its input is an `Alias`, and never one of `delayed`.
-    if any(isinstance(argument, Alias) for argument in task.args):
-        return False
-    named = _HASHED_KEY.fullmatch(task.key)
-    # Dask's writers, such as `to_sql`, make such keys for calls that are not pure.
-    of_dask = str(getattr(task.func, "__module__", "")).startswith("dask.")
-    return named is not None and named[1] == funcname(task.func) and not of_dask
-
-
 def _is_safe_task(task: Any) -> bool:
-    if _has_random_key(task):
+    if internals.has_random_key(task):
         return False
     if internals.builds_container(task):
         return all(map(_is_safe, task.args))
@@ -122,5 +80,8 @@ def safe_to_copy(tasks: Mapping[Any, Any]) -> set[Any]:
         key
         for key, task in tasks.items()
         if isinstance(task, Task)
-        and (_is_declared_pure(task) or (_is_safe(task) and opaque.isdisjoint(task.dependencies)))
+        and (
+            internals.is_declared_pure(task)
+            or (_is_safe(task) and opaque.isdisjoint(task.dependencies))
+        )
     }

@@ -4,6 +4,8 @@ import asyncio
 from collections.abc import Awaitable, Callable
 from typing import Any
 
+from commsched._formats.dask import internals
+
 _SECONDS_BETWEEN_LOOKS = 0.5
 
 
@@ -22,7 +24,7 @@ async def while_present(
                 await asyncio.wait([answer], timeout=_SECONDS_BETWEEN_LOOKS)
                 if answer.done():
                     return answer.result()
-                present = await scheduler.ncores()
+                present = await internals.threads_by_worker(scheduler)
                 addresses = [address for address in addresses if address in present]
         finally:
             answer.cancel()

@@ -6,18 +6,19 @@ import pickle
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from distributed import Reschedule, Status, Worker
+from distributed import Reschedule, Worker
 from distributed.protocol import to_serialize
 
 from commsched._formats.dask import internals
 from commsched._runtime.collector import collector_paused
 from commsched.dask._reasons import Reason
 from commsched.dask._worker.calls import while_present
+from commsched.dask._worker.farewell import Farewell
 from commsched.dask._worker.messages import OPERATION
 from commsched.dask._worker.store import STORES, Store
 
 
-def listen(dask_worker: Worker) -> None:
+async def listen(dask_worker: Worker) -> None:
     """For `Client.run`: make a worker take our messages."""
 
     async def answer(token: str, action: str, details: dict[str, Any]) -> Any:
@@ -29,14 +30,17 @@ def listen(dask_worker: Worker) -> None:
         reply = _ACTIONS[action](store, **details)
         return await reply if inspect.iscoroutine(reply) else reply
 
-    dask_worker.handlers.setdefault(OPERATION, answer)
+    if internals.add_handler(dask_worker, OPERATION, answer):
+        await internals.add_plugin(dask_worker, Farewell(), OPERATION)
 
 
 async def ask(worker: Worker, address: str, token: str, action: str, **details: Any) -> Any:
     """Put a question to another worker's store. None if that is gone."""
-    send = getattr(worker.rpc(address), OPERATION)
+    question = {"token": token, "action": action, "details": details}
     return await while_present(
-        worker.scheduler, [address], lambda _: send(token=token, action=action, details=details)
+        internals.scheduler_of(worker),
+        [address],
+        lambda _: internals.call_peer(worker, address, OPERATION, **question),
     )
 
 
@@ -47,8 +51,10 @@ def _open(worker: Worker, token: str, script: memoryview) -> bool:
 
 
 def _report(store: Store) -> Any:
-    if store.worker.status != Status.running:
-        store.stop(Reason.MEMORY if store.worker.status == Status.paused else Reason.LOST_WORKER)
+    if internals.is_leaving(store.worker):
+        store.stop(Reason.LOST_WORKER)
+    elif internals.is_paused(store.worker):
+        store.stop(Reason.MEMORY)
     return store.report()
 
 
@@ -69,9 +75,11 @@ def _freeze(store: Store, reason: str) -> Any:
 
 async def _adopt(store: Store, keys: Sequence[tuple[int, Any]], client: str) -> bool:
     """Make Dask the owner of results, under the keys of their tasks, and drop all others."""
-    values = {key: store.values[slot] for slot, key in keys}
-    store.values, store.runs = {}, {}
-    await internals.give_to_dask(store.worker, values, client)
+    if store.adoption is None:  # the client asks again if a retirement cuts its connection
+        values = {key: store.values[slot] for slot, key in keys}
+        store.values, store.runs = {}, {}
+        store.adoption = asyncio.create_task(internals.give_to_dask(store.worker, values, client))
+    await store.adoption
     return True
 
 

@@ -6,6 +6,7 @@ import time
 
 from distributed import Worker
 
+from commsched._formats.dask import internals
 from commsched.dask._reasons import Reason
 
 # Shares of the worker's memory limit.
@@ -16,10 +17,9 @@ _SECONDS_BETWEEN_LOOKS = 0.005
 
 class MemoryGuard:
     def __init__(self, worker: Worker, most_bytes: float) -> None:
-        self._process_bytes = worker.monitor.get_process_memory
-        self._most_bytes = most_bytes
-        limit = worker.memory_manager.memory_limit or math.inf
-        self._baseline, self._n_modules = self._process_bytes(), len(sys.modules)
+        self._worker, self._most_bytes = worker, most_bytes
+        limit = internals.memory_limit(worker) or math.inf
+        self._baseline, self._n_modules = internals.process_bytes(worker), len(sys.modules)
         self._ceiling = max(_CEILING * limit, self._baseline + _LEAST_ROOM * limit)
         self._next_look = 0.0
 
@@ -33,7 +33,7 @@ class MemoryGuard:
         if (now := time.perf_counter()) < self._next_look:
             return None
         self._next_look = now + _SECONDS_BETWEEN_LOOKS
-        process_bytes = self._process_bytes()
+        process_bytes = internals.process_bytes(self._worker)
         if process_bytes > self._ceiling:
             return Reason.MEMORY
         if len(sys.modules) != self._n_modules:  # what imports take is not the plan's doing

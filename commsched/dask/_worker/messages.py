@@ -12,6 +12,11 @@ from commsched.dask._worker.packing import Packed
 OPERATION = "commsched"  # the name under which a worker takes our messages
 
 
+def end_key(token: str) -> str:
+    """Of the task that ends with the last run. Dask knows it for as long as the plan is wanted."""
+    return f"commsched-end-{token}"
+
+
 class Step(NamedTuple):
     """A copy of a job."""
 
@@ -58,3 +63,4 @@ class Inventory(NamedTuple):
     held: Sequence[int]
     running: Sequence[int]
     measures: dict[str, Measure]
+    leaving: bool

@@ -2,6 +2,7 @@
 
 import logging
 
+from commsched._formats.dask import internals
 from commsched.dask._reasons import Reason
 from commsched.dask._worker.handlers import ask
 from commsched.dask._worker.store import Store
@@ -26,7 +27,7 @@ class Outbox:
 
     def send(self) -> None:
         for address, slots in self._slots.items():
-            self._store.worker.loop.add_callback(_deliver, self._store, address, slots)
+            internals.soon_on_loop(self._store.worker, _deliver, self._store, address, slots)
         self._slots, self._bytes = {}, 0
 
 

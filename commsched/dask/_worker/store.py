@@ -6,14 +6,14 @@ neither gains nor loses a result, so that Dask can take them over. Once *closed*
 
 import threading
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Awaitable, Callable, Iterable, Mapping
 from concurrent.futures import Future
 from typing import Any
 
 from distributed import Worker
 from distributed.protocol import to_serialize
-from distributed.sizeof import safe_sizeof
 
+from commsched._formats.dask import internals
 from commsched.dask._reasons import Reason
 from commsched.dask._worker.memory import MemoryGuard
 from commsched.dask._worker.messages import Inventory, Measure, Report, Script, Step
@@ -31,6 +31,7 @@ class Store:
         self.shared_parts: dict[bytes, Any] = {}
         self.values: dict[int, Any] = {}
         self.outcomes: dict[int, Future[Any]] = {}  # of jobs that failed or outlasted the freeze
+        self.adoption: Awaitable[None] | None = None  # of the results, by Dask
         self.stopped: Reason | None = None
         self.closed = threading.Event()
         self._frozen = False
@@ -58,7 +59,7 @@ class Store:
 
     def finish(self, step: Step, value: Any, seconds: float) -> int:
         """Keep a job's result, free what it was the last to use, and return its size."""
-        size = safe_sizeof(value)
+        size = internals.safe_sizeof(value)
         with self._changed:
             del self._began[step.slot]
             if self._frozen:
@@ -85,7 +86,7 @@ class Store:
             if self._frozen:
                 return False
             for slot, value in values.items():
-                self._hold(slot, value, safe_sizeof(value))
+                self._hold(slot, value, internals.safe_sizeof(value))
             self._changed.notify_all()
             return True
 
@@ -123,7 +124,7 @@ class Store:
             seconds = sum(now - began for began in self._began.values())
             seconds += sum(totals[1] for totals in self._measures.values())
             stopped = self.stopped and self.stopped.value
-            busy = max(self.worker.state.executing_count, len(self._began))
+            busy = max(internals.busy_threads(self.worker), len(self._began))
             return Report(stopped, finished, list(self._began), seconds, busy)
 
     def stop(self, reason: Reason) -> None:
@@ -137,7 +138,8 @@ class Store:
             self._frozen = True
             for slot in self._began:
                 self.outcomes.setdefault(slot, Future())
-            return Inventory(list(self.values), list(self._began), self.measures())
+            leaving = internals.is_leaving(self.worker)
+            return Inventory(list(self.values), list(self._began), self.measures(), leaving)
 
     def close(self) -> None:
         self.freeze(Reason.LOST_WORKER)  # the reason, should anyone still ask for this store

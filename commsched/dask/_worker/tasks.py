@@ -3,10 +3,10 @@
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from distributed import Reschedule, get_worker, rejoin, secede
-from distributed.utils import sync
 
 from commsched._formats.dask import internals
 from commsched.dask._reasons import Reason
@@ -96,7 +96,7 @@ def keep(token: str) -> None:
     if (store := STORES.get((get_worker().address, token))) is not None:
         secede()
         while not store.closed.wait(_KEEPER_SECONDS):
-            if cancelled():
+            if cancelled() and not internals.is_closing(store.worker):  # see `Farewell`
                 store.close()
 
 
@@ -107,9 +107,9 @@ def claim(
     worker = get_worker()
     if worker.address != address:
         secede()
-        answer = None
+        answer, question = None, partial(ask, worker, address, token, "outcome", slot=slot)
         with suppress(OSError):
-            answer = sync(worker.loop, ask, worker, address, token, "outcome", slot=slot)
+            answer = internals.on_loop(worker, question)
         rejoin()
         if answer is not None:
             return answer["results"][0] if "results" in answer else internals.raise_error(answer)
