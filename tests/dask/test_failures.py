@@ -115,6 +115,29 @@ def test_a_new_worker_takes_over_when_all_others_have_gone(tmp_path):
         assert result.result(60) == 1
 
 
+def test_a_new_worker_takes_over_when_all_others_go_after_a_hand_over(tmp_path, monkeypatch):
+    def stay_once():
+        if not (tmp_path / "began").exists():
+            (tmp_path / "began").touch()
+            wait_until((tmp_path / "gone").exists)
+        return 1
+
+    def verdict(*_):
+        return Reason.UNEVEN if (tmp_path / "began").exists() else None
+
+    monkeypatch.setattr("commsched.dask._execution.pace.Pace.verdict", verdict)
+    with local_client(2, 1) as client, ThreadPoolExecutor(1) as pool:
+        call, tasks = dask.delayed(stay_once)(), client.cluster.scheduler.tasks
+        result = pool.submit(call.compute, scheduler=Scheduler(client))
+        wait_until(lambda: call.key in tasks)
+        for worker in list(client.cluster.workers.values()):
+            client.sync(worker.close, executor_wait=False)
+        wait_until(lambda: tasks[call.key].state == "no-worker")
+        (tmp_path / "gone").touch()
+        client.cluster.scale(3)
+        assert result.result(60) == 1
+
+
 def test_an_adaptive_cluster_starts_from_no_workers():
     with local_client(0, 1) as client:
         client.cluster.adapt(minimum=0, maximum=1, interval="50ms", wait_count=1000)

@@ -232,6 +232,18 @@ def test_a_retired_worker_can_call_and_be_called_until_its_plugin_ends(own_clien
         ended.set()
 
 
+def test_without_worker_and_place_again(own_client):
+    def stranded():
+        scheduler = internals.scheduler_of(own_client)
+        return own_client.sync(internals.without_worker, scheduler, [future.key, "unknown"])
+
+    future = own_client.submit(abs, -1, key=("a tuple", 1), workers=["nobody"])
+    wait_until(lambda: stranded() == [future.key])
+    own_client.cluster.scheduler.tasks[future.key].loose_restrictions = True
+    own_client.run_on_scheduler(internals.place_again, [future.key])
+    assert future.result(30) == 1 and not stranded()
+
+
 def test_a_restart_cancels_a_future_for_an_unknown_key(own_client):
     future = internals.future_for(own_client, "unknown")
     assert future.status == "pending" and internals.future_status(own_client, "other") is None

@@ -181,6 +181,12 @@ async def knows_task(scheduler: Any, key: Any) -> bool:
     return (await scheduler.get_task_status(keys=[key]))[key] is not None
 
 
+async def without_worker(scheduler: Any, keys: list[Any]) -> list[Any]:
+    """Those tasks that are ready, but that no worker may take."""
+    states = await scheduler.get_task_status(keys=keys) if keys else {}
+    return [key for key, state in states.items() if state == "no-worker"]
+
+
 async def was_retired(scheduler: Any, address: str) -> bool:
     """Whether the worker has been taken out of the cluster in good order."""
     events = [event for _, event in await scheduler.events(topic=address)]
@@ -215,6 +221,15 @@ def soon_on_loop(node: Client | Worker, function: Callable[..., Any], *arguments
     """Does not wait."""
     if node.loop is not None:
         node.loop.add_callback(function, *arguments)
+
+
+# On the scheduler, for `Client.run_on_scheduler`
+
+
+def place_again(keys: list[Any], dask_scheduler: Any) -> None:
+    """Once no worker is left, Dask gives even a loosely pinned task to no new one by itself."""
+    stranded = [task.key for task in dask_scheduler.unrunnable if task.key in keys]
+    dask_scheduler.transitions(dict.fromkeys(stranded, "processing"), "commsched-place-again")
 
 
 # On a worker

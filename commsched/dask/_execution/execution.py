@@ -12,6 +12,7 @@ from distributed import Client, Future, rejoin, secede
 from commsched._formats.dask import internals
 from commsched._formats.dask.internals import Task, TaskRef
 from commsched.dask._execution.pace import Pace
+from commsched.dask._execution.pins import Pins
 from commsched.dask._execution.scripts import Route, add_runs
 from commsched.dask._execution.stores import Stores
 from commsched.dask._execution.submission import Submission
@@ -36,7 +37,7 @@ class Execution:
     ) -> None:
         self.measures: list[Mapping[str, Measure]] = []  # from each worker
         self._client, self._computation, self._options = client, computation, options
-        self._stores = Stores(client)
+        self._stores, self._pins = Stores(client), Pins(client)
         self._job_of_slot: list[int] = []
         self._keepers: dict[str, Future] = {}
         self._futures: list[Future] = []
@@ -146,7 +147,7 @@ class Execution:
         _release([self._end, *self._futures])
         self._futures = wanted
         _release(self._keepers.pop(address) for address in self._keepers.keys() - busy_workers)
-        return dict(zip(computation.wanted, self._client.gather(wanted), strict=True))
+        return dict(zip(computation.wanted, self._pins.gather(wanted), strict=True))
 
     def _salvage(self, submission: Submission, reason: Reason) -> set[str]:
         """Stop the runs without repeating a job. Returns the workers that are still in one."""
@@ -168,10 +169,8 @@ class Execution:
             (address, slot), key, task = running[job], jobs[job].key, jobs[job].task
             names = list(task.dependencies)
             stand_in = partial(claim, self._stores.token, address, slot, task, names)
-            # Once no worker is left, Dask gives even a loosely pinned task to no new one.
-            pinned = len(self._stores.threads) > 1 and not inventories[address].leaving
-            loosely = {"workers": [address], "allow_other_workers": True} if pinned else {}
-            submission.add(Task(key, stand_in, *map(TaskRef, names)), **loosely)
+            pin = self._pins.prefer(key, address)
+            submission.add(Task(key, stand_in, *map(TaskRef, names)), **pin)
         return {address for address, _ in running.values()}
 
 

@@ -63,4 +63,3 @@ class Inventory(NamedTuple):
     held: Sequence[int]
     running: Sequence[int]
     measures: dict[str, Measure]
-    leaving: bool

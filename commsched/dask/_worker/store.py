@@ -138,8 +138,7 @@ class Store:
             self._frozen = True
             for slot in self._began:
                 self.outcomes.setdefault(slot, Future())
-            leaving = internals.is_leaving(self.worker)
-            return Inventory(list(self.values), list(self._began), self.measures(), leaving)
+            return Inventory(list(self.values), list(self._began), self.measures())
 
     def close(self) -> None:
         self.freeze(Reason.LOST_WORKER)  # the reason, should anyone still ask for this store
