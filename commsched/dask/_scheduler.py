@@ -30,7 +30,7 @@ from commsched.dask._planning.estimates import Estimator
 from commsched.dask._planning.purity import safe_to_copy
 from commsched.dask._planning.site import site_of
 from commsched.dask._reasons import HandOver, Reason
-from commsched.dask._workers import WorkerInfo, addresses_for, require_client, workers_of
+from commsched.dask._workers import WorkerInfo, require_client, workers_of
 
 
 class Scheduler:
@@ -159,7 +159,8 @@ class Scheduler:
             return np.array([key not in safe for key in keys], bool)
 
         plan, cut = best_plan(dag, site, estimate, once)
-        return plan, Route(cut, addresses_for(plan, workers))
+        worker = site.waits.worker
+        return plan, Route(cut, {at: workers[worker[at]].address for at in set(cut.copies.machine)})
 
     def _note(self, reason: Reason) -> None:
         """A warning the first time; a loop of computations must not fill the screen."""

@@ -16,13 +16,14 @@ from commsched._analysis.paths import tails
 from commsched._model.cluster import ClusterData
 from commsched._model.dag import DagData
 from commsched._model.plan import Plan
-from commsched._model.problem import Placement, Problem, grid_step, new_problem
+from commsched._model.problem import Placement, Problem, grid_step, is_shared, new_problem
 from commsched._runtime.arrays import Flags, Floats, Ints, frozen
 from commsched._runtime.control import Run
 from commsched._schedulers.partition.multilevel import Cut as PartitionAim
 from commsched._schedulers.partition.multilevel import partition
 from commsched._schedulers.solve import solve
 from commsched._schedulers.timing.retime import retime
+from commsched._schedulers.timing.truth import true_plan
 from commsched.dask._planning.cutting import Cut, copies_of, cut
 from commsched.dask._planning.estimates import Estimate
 from commsched.dask._planning.site import HOP, Site
@@ -37,6 +38,7 @@ _PARTITION = PartitionAim(windows=6)
 _SEARCH_SECONDS_PER_JOB = 5e-5
 _NEAR_ENOUGH = 1.4
 _LEAST_SECONDS_TO_SOLVE = 0.2
+_SECONDS_FOR_AUTO_UNDER_SHARING = 1.0
 
 
 class _Candidate(NamedTuple):
@@ -66,10 +68,14 @@ def best_plan(
         tried.append(_trial(dag, problem, site, estimate, candidate))
         if tried[-1].seconds <= min(_NEAR_ENOUGH * bound, bound + search_seconds):
             break
-    if min(trial.seconds for trial in tried) > bound + _LEAST_SECONDS_TO_SOLVE + search_seconds:
+    to_gain = min(trial.seconds for trial in tried) - bound - search_seconds
+    if to_gain > _LEAST_SECONDS_TO_SOLVE:
         cost = _transfer_cost(dag, site, estimate.size)
         # A thorough search would take longer than tasks that only seem long.
-        method = "list" if estimate.inflated else "auto"
+        hurry = estimate.inflated or (
+            is_shared(problem) and to_gain < _SECONDS_FOR_AUTO_UNDER_SHARING
+        )
+        method = "list" if hurry else "auto"
         plan = solve(dag, site.machines, site.delay, method=method, once=once(), transfer_cost=cost)
         for rows in np.argsort(plan.job, kind="stable"), np.argsort(plan.start, kind="stable"):
             candidate = _Candidate(
@@ -84,7 +90,7 @@ def _trial(
     dag: DagData, problem: Problem, site: Site, estimate: Estimate, candidate: _Candidate
 ) -> _Trial:
     runs = cut(copies_of(dag, *candidate[:3], site.waits), site.waits)
-    seconds = runs.time + _sending_seconds(runs, site, estimate.size) / problem.machines
+    seconds = runs.time + _sending_seconds(runs, site, estimate.size, problem.machines)
     seconds += _PRICE_OF_UNEVEN_GUESSES * _unevenness(problem, candidate, estimate.new_kind)
     free = problem.machines * (_FREE_RESULTS if estimate.size is None else _FREE_BYTES)
     doublings = math.log2(1 + _most_held(runs, estimate.size) / free)
@@ -102,7 +108,8 @@ def _divisions(dag: DagData, problem: Problem, site: Site) -> Iterator[_Candidat
         rows = [row for run in runs.runs for row in run]
         job, machine = (np.array(column, np.int32)[rows] for column in runs.copies[:2])
         placement = Placement(job, in_problem[machine], np.empty(len(job)), 0.0)
-        start = retime(problem, placement, Run()).start
+        true = true_plan(problem, retime(problem, placement, Run()), Run())
+        assert true is not None  # there are no limits to break
         return Plan(
             dag=dag,
             machines=site.n_threads,
@@ -110,9 +117,9 @@ def _divisions(dag: DagData, problem: Problem, site: Site) -> Iterator[_Candidat
             delay=site.delay,
             method=method,
             seed=0,
-            job=frozen(job),
-            machine=frozen(machine),
-            start=frozen(start),
+            job=frozen(true.job),
+            machine=frozen(number[true.machine].astype(np.int32)),
+            start=frozen(true.start),
             whole=False,
         )
 
@@ -141,8 +148,11 @@ def _transfer_cost(dag: DagData, site: Site, size: Floats | None) -> float:
     return float(size.mean() / site.bandwidth.min()) + _SECONDS_TO_SEND_ANYTHING
 
 
-def _sending_seconds(runs: Cut, site: Site, size: Floats | None) -> float:
-    """A result of unknown size is taken to be as much work to send as to make, up to a hop."""
+def _sending_seconds(runs: Cut, site: Site, size: Floats | None, threads: int) -> float:
+    """A thread's share of the sending, or what the busiest connection takes if that is more.
+
+    A result of unknown size is taken to be as much work to send as to make, up to a hop.
+    """
     copies, longest = runs.copies, min(site.waits.between_workers, HOP)
     worker = [site.waits.worker[machine] for machine in copies.machine]
     sends = [
@@ -153,9 +163,12 @@ def _sending_seconds(runs: Cut, site: Site, size: Floats | None) -> float:
     ]
     row, sender, receiver = np.array(sends, int).reshape(-1, 3).T
     if size is None:
-        return float(np.minimum(np.array(copies.duration)[row], longest).sum())
+        return float(np.minimum(np.array(copies.duration)[row], longest).sum()) / threads
     seconds = size[np.array(copies.job, int)[row]] / site.bandwidth[sender, receiver]
-    return float((seconds + _SECONDS_TO_SEND_ANYTHING).sum())
+    ends = site.computer[sender], site.computer[receiver]
+    crossing = seconds * (ends[0] != ends[1])
+    busiest = max(np.bincount(end, crossing).max(initial=0.0) for end in ends)
+    return float(max((seconds + _SECONDS_TO_SEND_ANYTHING).sum() / threads, busiest))
 
 
 def _unevenness(problem: Problem, candidate: _Candidate, guessed_kind: Ints) -> float:
