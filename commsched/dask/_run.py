@@ -20,8 +20,9 @@ from commsched.dask._execution.scripts import Route
 from commsched.dask._jobs import Computation, Job
 from commsched.dask._planning.cutting import cut_in_order, parent_lists
 from commsched.dask._reasons import HandOver, Reason
+from commsched.dask._seating import Seating, seating_for
 from commsched.dask._worker.tasks import call_with_inputs
-from commsched.dask._workers import addresses_for, require_client, workers_of
+from commsched.dask._workers import WorkerInfo, require_client, workers_of
 
 
 def run(
@@ -34,6 +35,7 @@ def run(
     plan : Schedule
         Each machine becomes a worker thread; if there are too few, machines share them. The
         cores of one host of a `Cluster` go to one worker, or else to the workers of one computer.
+        A host with a worker's name goes there. Pins, groups, kinds and memory limits are kept to.
     function : callable
         Called as ``function(job, inputs)`` for each copy of each job, where `inputs` maps the ids
         of the job's parents to their results. If it has side effects, plan with ``copies=False``.
@@ -48,6 +50,8 @@ def run(
     ------
     InfeasibleSchedule
         Before anything runs.
+    CommschedError
+        If a job needs a certain host and no worker has its name, or that worker leaves too soon.
     Exception
         What `function` raised, with a note that names the job.
     """
@@ -59,17 +63,19 @@ def run(
     check_plan(plan._data)
     if plan._data.dag.n_jobs == 0:
         return {}
+    workers = workers_of(client)
     with collector_paused():
+        seating = seating_for(plan._data, workers)
         computation = _computation(plan._data.dag, function)
     with Execution(client, computation, {}) as execution:
         reason = None
         try:
-            values = _follow_plan(execution, computation, plan._data, client)
+            values = _follow_plan(execution, computation, plan._data, seating, workers)
         except HandOver as handover:
             reason = handover.reason
         if reason is not None:
             announce(reason)
-            values = execution.hand_over(reason)
+            values = execution.hand_over(reason, seating.homes)
     return {computation.jobs[job].name: values[key] for key, job in computation.results.items()}
 
 
@@ -87,12 +93,17 @@ def _computation(dag: DagData, function: Callable[..., Any]) -> Computation:
 
 
 def _follow_plan(
-    execution: Execution, computation: Computation, plan: Plan, client: Client
+    execution: Execution,
+    computation: Computation,
+    plan: Plan,
+    seating: Seating,
+    workers: list[WorkerInfo],
 ) -> dict[Any, Any]:
     """The user chose this plan, so it is given up only where it cannot be carried out."""
-    if not (workers := workers_of(client)):
+    if not workers:
         raise HandOver(Reason.NO_WORKERS)
     with collector_paused():
-        route = Route(cut_in_order(plan), addresses_for(plan, workers))
+        addresses = {machine: worker.address for machine, worker in seating.worker_of.items()}
+        route = Route(cut_in_order(plan), addresses)
         scripts = plain_scripts(computation, route, workers)
     return execution.follow(route, scripts, pace=None)

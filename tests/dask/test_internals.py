@@ -244,6 +244,13 @@ def test_without_worker_and_place_again(own_client):
     assert future.result(30) == 1 and not stranded()
 
 
+def test_pin_known_tasks(own_client, worker):
+    future = own_client.scatter(1)
+    pins = dict.fromkeys([future.key, "unknown"], (worker.address,))
+    own_client.run_on_scheduler(internals.pin_known_tasks, pins)
+    assert own_client.cluster.scheduler.tasks[future.key].worker_restrictions == {worker.address}
+
+
 def test_a_restart_cancels_a_future_for_an_unknown_key(own_client):
     future = internals.future_for(own_client, "unknown")
     assert future.status == "pending" and internals.future_status(own_client, "other") is None

@@ -9,7 +9,8 @@ from hypothesis import given, settings
 import commsched as cs
 from commsched.dask import run
 from commsched.dask._reasons import Reason
-from commsched.dask._workers import WorkerInfo, addresses_for
+from commsched.dask._seating import seating_for
+from commsched.dask._workers import WorkerInfo
 from tests.clusters import cluster_cases
 from tests.dask.clusters import checksums, plan_of
 from tests.dask.tasks import Tracked, Unpicklable, checksum, log, logged
@@ -63,8 +64,8 @@ def test_where_hosts_go(cores, names, workers, expected):
         WorkerInfo(str(at), f"w{at}", computer, int(threads), 0)
         for at, (computer, threads) in enumerate(workers.split())
     ]
-    addresses = addresses_for(on_every_core(cs.Cluster(cores, names=names))._data, workers)
-    assert "".join(addresses[machine] for machine in range(sum(cores))) == expected
+    worker_of, _ = seating_for(on_every_core(cs.Cluster(cores, names=names))._data, workers)
+    assert "".join(worker_of[machine].address for machine in range(sum(cores))) == expected
 
 
 def test_run_recomputes_copies_on_their_own_workers(client, tmp_path):

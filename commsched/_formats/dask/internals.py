@@ -232,6 +232,11 @@ def place_again(keys: list[Any], dask_scheduler: Any) -> None:
     dask_scheduler.transitions(dict.fromkeys(stranded, "processing"), "commsched-place-again")
 
 
+def pin_known_tasks(addresses: Mapping[Any, list[str]], dask_scheduler: Any) -> None:
+    known = addresses.keys() & dask_scheduler.tasks.keys()
+    dask_scheduler.set_restrictions({key: addresses[key] for key in known})
+
+
 # On a worker
 
 

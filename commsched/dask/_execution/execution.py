@@ -3,8 +3,9 @@
 import logging
 import threading
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
+from types import MappingProxyType
 from typing import Any, Self
 
 from distributed import Client, Future, rejoin, secede
@@ -20,6 +21,7 @@ from commsched.dask._jobs import Computation
 from commsched.dask._reasons import HandOver, Reason
 from commsched.dask._worker.messages import Inventory, Measure, Report, Script, end_key
 from commsched.dask._worker.tasks import claim
+from commsched.dask._workers import WorkerInfo
 
 # The workers are asked for their progress after this share of the time so far, within bounds.
 _PAUSE_OVER_ELAPSED = 0.1
@@ -132,15 +134,22 @@ class Execution:
             self.measures.append(measures)
         return values
 
-    def hand_over(self, reason: Reason) -> dict[Any, Any]:
+    def hand_over(
+        self, reason: Reason, homes: Mapping[int, Sequence[WorkerInfo]] = MappingProxyType({})
+    ) -> dict[Any, Any]:
         """Let `distributed` compute the wanted results, from what the plan has made so far.
 
         Dask gets the whole graph, so that it can make again whatever a worker loses later.
+        A job with `homes` runs on no other worker.
         """
         computation = self._computation
         submission = Submission(computation.tasks, computation.annotations)
+        for number, workers in homes.items():
+            job = computation.jobs[number]
+            submission.add(job.task, **self._pins.require(job, workers))
         self._raise_if_dropped()
         busy_workers = self._salvage(submission, reason) if self._stores.addresses else set()
+        self._pins.apply_to_results()
         self._raise_if_dropped()
         wanted = submission.start(self._client, computation.wanted, **self._options)
         # Only now, or Dask would free the results that it has been given.
