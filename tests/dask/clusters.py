@@ -2,6 +2,7 @@
 
 from contextlib import contextmanager
 
+import dask
 import pyarrow as pa
 from distributed import Client, LocalCluster
 
@@ -15,6 +16,8 @@ from tests.dask.tasks import checksum, count_leftovers, wait_until
 def local_client(workers, threads, *, processes=False, **options):
     """Workers in this process start in no time. Those in processes of their own take seconds."""
     with (
+        # Dask's profiler holds on to the frames of tasks, and so to results that have been freed.
+        dask.config.set({"distributed.worker.profile.enabled": False}),
         LocalCluster(
             n_workers=workers,
             threads_per_worker=threads,
