@@ -71,6 +71,11 @@ def notices_as_lines() -> Iterator[None]:
 
 
 def read_graph(arguments: argparse.Namespace) -> cs.Dag:
+    if arguments.bandwidth is not None and getattr(arguments, "host_bandwidth", None) is not None:
+        raise cs.CommschedError(
+            "--bandwidth turns sizes into delays, which leaves --host-bandwidth nothing to share: "
+            'drop it, or give the links their "bandwidth" in a file for --cluster'
+        )
     names = ("jobs", "format", "bandwidth", "header", "reverse", "encoding", "decimal")
     options = {name: getattr(arguments, name) for name in names}
     with notices_as_lines():

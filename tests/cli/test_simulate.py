@@ -103,3 +103,10 @@ def test_a_chart_has_a_lane_for_each_connection(run):
     assert ax.get_title("left").startswith("Makespan 7.5 (planned 6)")
     in_use = ax.images[0].get_array()[..., 3].mean(axis=1) * 7.5
     assert list(in_use) == pytest.approx([0, 0, 0, 4.5, 0, 0, 4, 0, 0, 0, 4.5, 0])
+
+
+@pytest.mark.parametrize("command", ["schedule graph.parquet", "simulate graph.parquet plan.csv"])
+def test_sharing_is_not_dropped_for_the_other_bandwidth(run, command):
+    status, _, err = run(f"{command} -m 3 -d 0 --bandwidth 4 --host-bandwidth 2")
+    assert status == 2
+    assert "leaves --host-bandwidth nothing to share" in err
