@@ -71,7 +71,9 @@ class Schedule:
     @property
     def optimal(self) -> bool:
         """Whether the lower bound proves that no schedule is shorter."""
-        return self.makespan == self.lower_bound if self._data.whole else self.gap <= _ROUNDING
+        if self._data.whole:
+            return self.makespan == self.lower_bound
+        return abs(self.gap) <= _ROUNDING  # a plan below the bound cannot keep its times
 
     @cached_property
     def only_without_copies(self) -> bool:

@@ -227,3 +227,12 @@ def test_noise_has_the_mean_and_spread_asked_for_and_repeats():
     assert dag.total_work == 50_000 != true.dag.total_work and cs.simulate(plan).dag is dag
     again = [cs.simulate(plan, noise=0.2, seed=seed).makespan for seed in (1, 2)]
     assert true.makespan == again[0] != again[1]
+
+
+def test_a_plan_that_ignores_the_sharing_is_not_optimal():
+    dag = cs.Dag.from_edges(range(6), [6] * 6, range(7), [4] * 6 + [1], size=[200] * 6)
+    rows = pa.table({"job": range(7), "machine": [*range(6), 0], "start": [0] * 6 + [6]})
+    plan = cs.read_schedule(rows, dag, machines=cs.Cluster([1] * 6, host_bandwidth=100))
+    cs.validate(dag, plan)
+    assert plan.makespan < plan.lower_bound <= cs.simulate(plan).makespan
+    assert not plan.optimal
