@@ -44,7 +44,8 @@ def search_until(search: Search, first: Entry, deadline: float) -> Entry:
     def new_start(rng: np.random.Generator) -> Entry | None:
         place = min(rng.integers(len(settings), size=2), key=lambda at: settings[at][0])
         plan = longer.enter((candidate := varied(settings[place][1], rng))(problem, run))
-        if not 0 < settings[place][0] < (cost := search.cost(plan) if plan else np.inf):
+        cost = search.cost(plan) if plan else np.inf
+        if not 0 < settings[place][0] < cost:
             settings[place] = cost, candidate
         return plan
 
