@@ -27,10 +27,10 @@ def refuse_unsliceable(
     if isinstance(machines, ClusterData):
         fields = "host_bandwidth", "kind", "memory"
         given += [f"the cluster's {name}" for name in fields if getattr(machines, name) is not None]
-    if roles is not None:
-        given += [f"the graph's {role}" for role in roles.needs]
+    if roles is not None and roles.needs:
+        given.append(f"the graph's {', '.join(roles.needs)}")
     if given:
-        raise NotSliceable(f"slices cannot honour {', '.join(given)}")
+        raise NotSliceable(f"slices cannot honour {', or '.join(given)}")
 
 
 def memory_shortage(source: Any, columns: names.Chosen) -> str | None:

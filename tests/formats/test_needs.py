@@ -275,7 +275,7 @@ def test_the_commands_carry_them(tmp_path, capsys):
         "memory": {7: 20, 6: 0, 5: 10},
         "host": {6: "1"},
     }
-    with pytest.raises(cs.CommschedError, match="leave out duration:cpu, duration:gpu, memory"):
+    with pytest.raises(cs.CommschedError, match="the graph's duration:cpu, duration:gpu, memory"):
         cs.schedule_file(ordered, tmp_path / "plan.parquet", machines=2, delay=1)
     assert main(["convert", ordered, str(tmp_path / "out.csv")]) == 0
     assert re.search("note: .* read it with --column duration=cpu,gpu", capsys.readouterr().err)

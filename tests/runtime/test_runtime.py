@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 import threading
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -50,8 +51,10 @@ def test_each_kernel_is_compiled_for_one_signature():
                 # The phased kernels are compiled for each kind of counter, their last argument.
                 kinds = 3 if ".phased." in name or ".sketches." in name else 1
                 kinds = 4 if kernel.__name__ == "substitute" else kinds  # types of numbers
-                on_clusters = sum("Links(" in str(types) for types in kernel.signatures)
-                assert max(on_clusters, len(kernel.signatures) - on_clusters) <= kinds, kernel
+                # Machines are identical, a cluster, or a cluster on which something is booked.
+                described = map(str, kernel.signatures)
+                machines = Counter(("Links(" in types, "Bookings(" in types) for types in described)
+                assert max(machines.values(), default=0) <= kinds, kernel
 
 
 def endless(**options):
