@@ -83,7 +83,7 @@ def homes(links: Links, cluster: ClusterData) -> Ints:
     for host in np.flatnonzero(spare < 0)[:1]:
         raise CommschedError(
             f"the jobs pinned to {_host_names(cluster, links, host[None])} need "
-            f"{size[home == host].sum():.12g} of memory, but it has {limits.capacity[host]:.12g}"
+            f"{size[home == host].sum():.10g} of memory, but it has {limits.capacity[host]:.10g}"
         )
     loose, able = loose[unit[loose] == loose], links.work < np.inf
     # Where a kind cannot run a job, its other jobs say how quick it is.
@@ -127,13 +127,13 @@ def _refuse_overflow(
         if needed > room:
             which = "" if kinds.all() else f" that need {_host_names(cluster, links, hosts)}"
             raise CommschedError(
-                f"the jobs{which} do not fit: they need {needed:.12g} of memory, and have "
-                f"{room:.12g}{' beside the pinned jobs' * bool(len(links.limits.pin))}"
+                f"the jobs{which} do not fit: they need {needed:.10g} of memory, and have "
+                f"{room:.10g}{' beside the pinned jobs' * bool(len(links.limits.pin))}"
             )
 
 
 def _no_packing(outcome: int, needed: float, capacity: Floats) -> str:
-    amounts = f"they need {needed:.12g} in all, and the hosts have {capacity.sum():.12g}"
+    amounts = f"they need {needed:.10g} in all, and the hosts have {capacity.sum():.10g}"
     if outcome == _IMPOSSIBLE:
         return f"the jobs do not fit the hosts' memory, however they are divided: {amounts}"
     return (

@@ -84,7 +84,7 @@ def _steal(problem: Problem, state: _State, machine: int, turn: int) -> tuple[in
     """
     thief, count = state.machines[machine], len(state.machines)
     best, best_at, least, looks = NONE, 0, np.inf, 1
-    mean_job = problem.work / len(state.owner)
+    mean_job = problem.work / len(state.owner) if problem.work else 1.0
     for offset in range(min(count, _VICTIMS)):
         victim = state.machines[(turn + offset) % count]
         stride = max(1, victim.ready // _JOBS_TRIED)
