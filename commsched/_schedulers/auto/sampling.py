@@ -1,17 +1,19 @@
 """On a large graph, a slice of time from its middle shows what is worth running on the whole."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from commsched._analysis.paths import tails
 from commsched._analysis.traffic import transfers_in
-from commsched._model.problem import Placement, Problem
+from commsched._model.problem import Placement, Problem, is_limited
 from commsched._model.variants import induced
 from commsched._runtime.arrays import Ints
-from commsched._schedulers.auto.search import Search
+from commsched._schedulers.auto.search import Search, Start
 from commsched._schedulers.fast.greedy import append_to_owners
+from commsched._schedulers.lists.halves import in_halves
 from commsched._schedulers.lists.methods import Candidate
 from commsched._schedulers.partition.multilevel import Cut, partition
 from commsched._schedulers.timing.truth import true_plan
@@ -46,7 +48,7 @@ def middle_slice(problem: Problem) -> Sample | None:
     return Sample(part, jobs, (high - low) / tail.max() > _NARROW * part.work / problem.work)
 
 
-def promising(search: Search, to_beat: float) -> tuple[Candidate, ...]:
+def promising(search: Search, to_beat: float) -> tuple[Start, ...]:
     """The candidate that does best on a sample, if it could win. Without one, the first few."""
     problem, effort, sample = search.problem, search.effort, middle_slice(search.problem)
     if sample is None:
@@ -62,8 +64,11 @@ def promising(search: Search, to_beat: float) -> tuple[Candidate, ...]:
 
     candidates = effort.candidates[::-1]  # the slowest first, which evens out the threads
     found = dict(zip(candidates, search.run.map(forecast, candidates), strict=True))
-    limit = math.inf if sample.is_narrow else to_beat
-    return tuple(one for one in sorted(found, key=found.__getitem__)[:1] if found[one] <= limit)
+    best = min(found, key=found.__getitem__)
+    if found[best] > to_beat and not sample.is_narrow:
+        return ()
+    can_halve = not is_limited(problem) and 2 * problem.max_delay < _WORTH_OF_TIME * found[best]
+    return (partial(in_halves, best) if can_halve else best,)
 
 
 def partition_pays(search: Search, rows: Placement) -> bool:

@@ -40,7 +40,6 @@ SOME_COPIES = Candidate("copy", _with_some_delay, _near_inputs(most_copies=64, c
 CHEAP_COPIES = Candidate("copy", forward, _near_inputs(most_copies=128, copy_price=0.1))
 GATHERED = Candidate("copy", there_and_back, Style(most_copies=32, copy_price=2.0, favour=0.2), 3)
 GATHERED_FREE_COPIES = Candidate("copy", there_and_back, Style(most_copies=256, copy_price=0.02))
-GATHERED_FEW = GATHERED._replace(style=Style(most_copies=16, copy_price=4.0, favour=0.2))
 # On a cluster most neighbours are far nearer than the mean delay, so home has to count for less.
 LIGHT_COPIES = Candidate(
     "copy",
@@ -69,7 +68,7 @@ CANDIDATES = (
     HEFT_NEAR_INPUTS,
 )
 # For large graphs, where the time goes with the number of copies.
-SAMPLED = (HEFT, SOME_COPIES, BLOCKS, GATHERED_FEW, TIGHT_PARTS)
+SAMPLED = (HEFT, SOME_COPIES, BLOCKS, GATHERED, TIGHT_PARTS)
 
 
 def _best_of(settings: tuple[Candidate, ...], problem: Problem, run: Run, seed: int) -> Placement:
