@@ -3,7 +3,7 @@
     python asv_bench/worth.py                  generated graphs, and those in data/
     python asv_bench/worth.py FOLDER           the Parquet graphs in a folder
     python asv_bench/worth.py --candidates     each list scheduler instead of each stage
-    python asv_bench/worth.py --set thrift._NEAR_MISS=1    another value for a constant
+    python asv_bench/worth.py --set thrift._WORTH_REPAIRING=1  another value for a constant
 
 A stage runs once for each field of plans that reaches it, so most rows cost little.
 """

@@ -1,13 +1,16 @@
 """The course that `auto` takes on large graphs, forced here on small ones."""
 
 import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
 
 import commsched as cs
-from commsched._model.problem import new_problem
+from commsched._model.problem import grid_step, new_problem
 from commsched._runtime.control import Run
 from commsched._schedulers.auto import effort, sampling, search
 from commsched._schedulers.lists import methods
-from tests.reference import check, planted, random_case
+from commsched._schedulers.lists.halves import in_halves
+from tests.reference import as_plan, cases, check, planted, random_case
 
 
 @pytest.fixture(autouse=True)
@@ -42,8 +45,21 @@ def test_a_shallow_graph_has_no_slice():
 def test_nothing_is_run_that_cannot_win():
     found = searching(cs.generate.band(jobs=8000, reach=100), 8, 30)
     assert sampling.promising(found, to_beat=1000) == ()
-    chosen = sampling.promising(found, to_beat=8000)
-    assert chosen and methods.HEFT not in chosen
+    (chosen,) = sampling.promising(found, to_beat=8000)
+    assert chosen(found.problem, Run()).makespan < methods.HEFT(found.problem, Run()).makespan
+
+
+@given(cases(machines=(2, 3, 8)), st.sampled_from(methods.SAMPLED))
+def test_halves_join_into_a_feasible_plan(case, candidate):
+    dag, case = case.dag(), case._replace(delay=min(case.delay, 20))
+    assume(dag.n_jobs)
+    problem = new_problem(dag._data.graph, case.machines, case.delay, step=grid_step(10**4))
+    check(case, as_plan(case, dag, in_halves(candidate, problem, Run(2))))
+
+
+def test_halves_cost_one_delay():
+    problem = searching(cs.Dag.from_edges(range(9), range(1, 10)), 2, 3).problem
+    assert in_halves(methods.HEFT, problem, Run(2)).makespan == 13
 
 
 def test_a_partition_is_made_where_the_slice_shows_that_it_pays():

@@ -15,7 +15,6 @@ from commsched._schedulers.improve.passes import improvements
 from commsched._schedulers.improve.sweep import Sweep, sweep
 from commsched._schedulers.timing.retime import compacted
 
-_WORTH_IMPROVING = 1.25  # times the least cost
 _MOST_FRUITLESS_SWEEPS = 20
 # A sweep's target as a share of the makespan, and its price of a transfer in transfer costs.
 _SQUEEZE_AND_SPEND = ((0.95, 0.5), (1.0, 2.0), (0.9, 1.1), (1.02, 2.0), (0.98, 0.2), (1.0, 2.0))
@@ -27,11 +26,8 @@ _LEAST_GAIN = 0.997  # of one round at each heat, for more to follow
 def _for_each(improve: Callable[[Search, Entry, np.random.Generator], Entry]) -> Stage:
     @wraps(improve)
     def stage(search: Search, plans: Plans) -> Plans:
-        limit = _WORTH_IMPROVING * search.cost(plans[0])
-        near = [
-            (plan, search.random(at)) for at, plan in enumerate(plans) if search.cost(plan) <= limit
-        ]
-        return search.leaders(search.run.map(lambda pair: improve(search, *pair), near))
+        pairs = [(plan, search.random(at)) for at, plan in enumerate(plans)]
+        return search.leaders(search.run.map(lambda pair: improve(search, *pair), pairs))
 
     return stage
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from functools import reduce
-from itertools import islice
 
 import numpy as np
 
@@ -14,7 +13,6 @@ from commsched._schedulers.auto.sampling import partition_pays
 from commsched._schedulers.auto.search import Entry, Plans, Search
 from commsched._schedulers.fast.greedy import append_to_owners
 from commsched._schedulers.fast.method import tie_limit
-from commsched._schedulers.improve.passes import improvements
 from commsched._schedulers.improve.sweep import Sweep, sweep
 from commsched._schedulers.lists.grow import STAY, follow
 from commsched._schedulers.lists.insertion import Style
@@ -23,16 +21,9 @@ from commsched._schedulers.partition.dispatch import dispatch
 from commsched._schedulers.partition.multilevel import Cut
 from commsched._schedulers.timing.retime import compacted
 
-_WORTH_OF_TIE = 0.5  # the shortest plan may send this much more than the longest that ties
-_NO_ROOM_FOR_COPIES = 1.03  # times the even load
 _WORTH_REPAIRING = 1.1  # times the makespan to meet
-_MOST_IDLE = 1.01  # likewise, for work stealing, whose idle time sweeps cannot mend
-_WORTH_SHORTENING = 0.75  # times the transfers
-_NEAR_MISS = 1.02  # times the makespan to meet
 _REPAIR_PRICES = (0.7, 0.3, 0.1, 0.02)  # of a transfer, in mean jobs: cheap moves come first
-_LEAST_REPAIR = 0.8  # of the excess left by one sweep, for another to follow
 _SAVING_PRICE, _COPY_REFUND = 2.0, 0.5
-_LEAST_SAVING = 0.995  # by one sweep, for another to follow
 
 
 def without_transfers(problem: Problem, run: Run) -> Placement:
@@ -56,10 +47,7 @@ def partitioned(search: Search, plans: Plans) -> Plans:
         return plans
     limit = tie_limit(best.makespan, search.bound, effort.ties)
     by_cut = search.run.map(lambda cut: _from_cut(search, cut, best.makespan, limit), effort.cuts)
-    found = [best, *(plan for some in by_cut for plan in some)]
-    misses = _near_misses(search, found, limit)
-    found += search.run.map(lambda miss: _shortened(search, miss, limit), misses)
-    return [_thriftiest(search, found)]
+    return [_thriftiest(search, [best, *(plan for some in by_cut for plan in some)])]
 
 
 def saved(search: Search, plans: Plans) -> Plans:
@@ -74,9 +62,8 @@ def saved(search: Search, plans: Plans) -> Plans:
         found = search.enter(sweep(problem, run, best.rows, how, new_random(search.seed, turn)))
         if found is None or found.makespan > plans[0].makespan:
             break
-        has_paid = found.transfers() <= _LEAST_SAVING * best.transfers()
-        best = min(found, best, key=lambda plan: (plan.transfers(), len(plan.rows.job)))
-        if turn and not has_paid:
+        best = min(best, found, key=lambda plan: (plan.transfers(), len(plan.rows.job)))
+        if turn and best is not found:
             break
     # Copies that save a transfer stay, as if transfers had a price.
     return [search.better(best, compacted(problem._replace(transfer_price=1.0), best.rows, run))]
@@ -92,15 +79,9 @@ def sending_less(search: Search, plans: Plans) -> Plans:
 def _thriftiest(search: Search, found: Iterable[Entry | None]) -> Entry:
     """Among those that tie with the shortest."""
     plans = list(filter(None, found))
-    least = min(plan.makespan for plan in plans)
-    limit = tie_limit(least, search.bound, search.effort.ties)
-    ties = [plan for plan in plans if plan.makespan <= limit]
-
-    def rank(plan: Entry) -> tuple[float, float, int]:
-        longer = (plan.makespan - least) / (limit - least or 1.0)
-        return plan.transfers() * (1 + _WORTH_OF_TIE * longer), longer, len(plan.rows.job)
-
-    return min(ties, key=rank)
+    limit = tie_limit(min(plan.makespan for plan in plans), search.bound, search.effort.ties)
+    ties = (plan for plan in plans if plan.makespan <= limit)
+    return min(ties, key=lambda plan: (plan.transfers(), plan.makespan, len(plan.rows.job)))
 
 
 def _from_cut(search: Search, cut: Cut, aim: float, limit: float) -> Plans:
@@ -108,7 +89,7 @@ def _from_cut(search: Search, cut: Cut, aim: float, limit: float) -> Plans:
     problem, run, part = search.problem, search.run, search.partition(cut)
     loose = Style(favour=30, transfer=max(search.mean_job, problem.latency), fade=0.1)
     makers = [
-        lambda: dispatch(problem, run, part, tails(problem, 1.0, part), _MOST_IDLE * limit),
+        lambda: dispatch(problem, run, part, tails(problem, 1.0, part), _WORTH_REPAIRING * limit),
         lambda: follow(problem, run, STAY, part),
         lambda: follow(problem, run, loose, part),
     ]
@@ -123,32 +104,13 @@ def _from_cut(search: Search, cut: Cut, aim: float, limit: float) -> Plans:
     return found
 
 
-def _near_misses(search: Search, plans: Plans, limit: float) -> Plans:
-    """The two shortest of those that would save much."""
-    misses = [plan for plan in plans if limit < plan.makespan <= _NEAR_MISS * limit]
-    most = _WORTH_SHORTENING * _thriftiest(search, plans).transfers()
-    misses = [plan for plan in misses if plan.transfers() < most]
-    return sorted(misses, key=lambda plan: plan.makespan)[:2]
-
-
-def _shortened(search: Search, plan: Entry, limit: float) -> Entry:
-    problem, rows = search.problem, plan.rows
-    steps = improvements(problem, search.run, rows, search.random(plan.transfers()))
-    for rows in islice(steps, search.effort.sweeps):
-        if rows.makespan <= limit:
-            break
-    return search.enter(compacted(problem, rows, search.run)) or plan
-
-
 def _repaired(search: Search, rows: Placement, aim: float, limit: float) -> Placement:
     problem = search.problem
-    copies = 0 if limit < _NO_ROOM_FOR_COPIES * even_load(problem) else 32
     for turn, price in enumerate(_REPAIR_PRICES[: max(search.effort.saving_sweeps, 1)]):
-        excess = rows.makespan - aim
-        if excess <= 0:
+        if (before := rows.makespan) <= aim:
             break
-        how = Sweep(turn % 2, copies, 0.1, 0.0, price * search.mean_job, aim)
+        how = Sweep(turn % 2, 32, 0.1, 0.0, price * search.mean_job, aim)
         rows = sweep(problem, search.run, rows, how, new_random(search.seed, turn))
-        if turn and rows.makespan - aim > _LEAST_REPAIR * excess:
+        if turn and rows.makespan > before:
             break
     return compacted(problem, rows, search.run) if rows.makespan <= limit else rows
