@@ -34,8 +34,8 @@ def _auto(on_cluster: bool) -> None:
 
 
 def _mesh(on_cluster: bool) -> None:
-    """So easy that `fast` goes on to look for a plan that sends less."""
-    cs.schedule(cs.generate.stencil(steps=40, width=200), _machines(on_cluster), 1, method="fast")
+    """So easy that `fast` and `auto` go on to look for a plan that sends less."""
+    cs.schedule(cs.generate.stencil(steps=40, width=200), _machines(on_cluster), 1)
 
 
 def _analysis(on_cluster: bool) -> None:
