@@ -82,7 +82,7 @@ def solve(
         # Past the ceiling for one transfer, a higher price changes nothing.
         return plain._replace(transfer_price=float(min(transfer_cost / count, 2 * plain.ceiling)))
 
-    def place(run: Run, horizon: float = horizon_of(dag.work, machines)) -> Placement:
+    def place(run: Run, horizon: float) -> tuple[Placement, bool]:
         nonlocal problem
         problem = pose(max(horizon, exact_until))
         if timeout is not None and run.kept is None:
@@ -95,11 +95,16 @@ def solve(
             rows = serial(problem)._replace(stats=found.stats)
         if rows.makespan >= MAX_TIME:
             raise CommschedError("the makespan is past the limit of 2**53: use a larger unit")
-        if not is_exact(problem, rows):
-            return place(run, rows.makespan)  # barriers ran past the range where sums are exact
+        return rows, is_exact(problem, rows)
+
+    def place_exactly(run: Run) -> Placement:
+        # A closure that called itself would hold the graph until the garbage collector ran.
+        rows, exact = place(run, horizon_of(dag.work, machines))
+        while not exact:  # barriers ran past the range where sums are exact
+            rows, exact = place(run, rows.makespan)
         return rows
 
-    rows = supervise(place, threads, progress, timeout)
+    rows = supervise(place_exactly, threads, progress, timeout)
     problem = problem or pose(horizon_of(dag.work, machines))
     rows = true_plan(problem, rows, Run()) or named(serial(problem), "fast")
     stats = dict(rows.stats)

@@ -1,6 +1,7 @@
 """What holds for every method."""
 
 import pickle
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 from hypothesis import given
 
 import commsched as cs
+from commsched._runtime.collector import collector_paused
 from commsched._schedulers.methods import METHODS
 from commsched._schedulers.solve import solve
 from tests.reference import Case, cases, check, random_case
@@ -34,6 +36,20 @@ def test_schedules_are_feasible(method, case):
 def test_larger_schedules_are_feasible(method, machines, durations):
     case = random_case(machines, 1500, machines, 6, 3, 300, durations, own=(0, 0, 4))
     check(case, cs.schedule(case.dag(), machines, 6, method=method))
+
+
+@every_method
+def test_a_graph_is_freed_without_the_cycle_collector(method):
+    """Or else the slices of a long graph pile up."""
+
+    def durations_of_a_planned_graph():
+        dag = cs.generate.band(jobs=300, degree=3, reach=12)
+        assert cs.schedule(dag, 4, 6, method=method, threads=1).lower_bound > 0
+        return weakref.ref(dag._data.graph.duration)
+
+    durations_of_a_planned_graph()  # compiling makes cycles of its own
+    with collector_paused():
+        assert durations_of_a_planned_graph()() is None
 
 
 @every_method
