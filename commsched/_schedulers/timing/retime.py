@@ -8,7 +8,7 @@ import numpy as np
 from commsched._model.costs import run_time
 from commsched._model.edges import parent_at, parent_edges
 from commsched._model.problem import Placement, Problem, edge_delay, is_exact
-from commsched._runtime.arrays import Floats, Ints
+from commsched._runtime.arrays import Flags, Floats, Ints
 from commsched._runtime.control import Run, stopped
 from commsched._runtime.indexing import unsigned
 from commsched._runtime.jit import inlined, kernel
@@ -31,19 +31,17 @@ class _Rows(NamedTuple):
 class _Needs(NamedTuple):
     """What the rows that are kept rely on."""
 
+    is_copied: Flags  # by job; the only row of another is kept, whatever relies on it
     copies: CopySet  # these very copies
     send_by: Floats  # by job: any copy that ends by then
 
 
 @inlined
-def _prefetch_rows(problem: Problem, rows: _Rows, clock: Clock, row: int, ahead: int) -> None:
+def _prefetch_rows(problem: Problem, rows: _Rows, row: int, ahead: int) -> None:
     """Rows seldom come in the order of their jobs. A list's start is needed before the list."""
     if 0 <= row + 2 * ahead < len(rows.job):
         near, far = max(rows.job[unsigned(row + ahead)], 0), rows.job[unsigned(row + 2 * ahead)]
         prefetch(problem.parent_start, far)
-        prefetch(problem.duration, far)
-        prefetch(clock.first_end, far)
-        prefetch(clock.done.word, far)
         prefetch(problem.parents, problem.parent_start[unsigned(near)])
 
 
@@ -54,7 +52,11 @@ def _start_early(problem: Problem, rows: _Rows, clock: Clock, watch: Ints) -> in
     for row in range(len(rows.job)):
         if stopped(watch, row):
             break
-        _prefetch_rows(problem, rows, clock, row, _AHEAD)
+        _prefetch_rows(problem, rows, row, _AHEAD)
+        coming = rows.job[unsigned(min(row + 2 * _AHEAD, len(rows.job) - 1))]
+        prefetch(problem.duration, coming)
+        prefetch(clock.first_end, coming)
+        prefetch(clock.done.word, coming)
         job, machine = rows.job[row], rows.machine[row]
         if job == DROPPED or holds(clock.done, job, machine):
             continue
@@ -94,6 +96,8 @@ def _note_needs(problem: Problem, rows: _Rows, row: int, clock: Clock, needs: _N
     machine, start = rows.machine[row], rows.start[row]
     for edge in parent_edges(problem, rows.job[row]):
         parent = parent_at(problem, edge)
+        if not needs.is_copied[parent]:
+            continue
         if problem.transfer_price and holds(clock.done, parent, machine):
             add(needs.copies, parent, machine)  # a copy here may save a transfer
         latest = start - edge_delay(problem, edge)
@@ -116,20 +120,19 @@ def _drop_unneeded(problem: Problem, rows: _Rows, clock: Clock, needs: _Needs, w
         if stopped(watch, done):
             break
         row = unsigned(len(rows.job) - 1 - done)
-        _prefetch_rows(problem, rows, clock, row, -_AHEAD)
-        coming = rows.job[unsigned(max(row - _AHEAD, 0))]
-        prefetch(needs.send_by, coming)
-        prefetch(needs.copies.word, coming)
+        _prefetch_rows(problem, rows, row, -_AHEAD)
         job, machine = unsigned(rows.job[row]), rows.machine[row]
-        clock.first_end[job] = rows.earlier_end[row]
-        if problem.links is not None:
-            clock.copies.newest[job] = clock.copies.older[row]
-        if rows.earlier_end[row] <= needs.send_by[job] and not holds(needs.copies, job, machine):
-            rows.job[row] = DROPPED
-            dropped += 1
-            continue
-        if rows.start[row] + run_time(problem, job, machine) <= needs.send_by[job]:
-            needs.send_by[job] = np.inf
+        if needs.is_copied[job]:
+            clock.first_end[job] = rows.earlier_end[row]
+            if problem.links is not None:
+                clock.copies.newest[job] = clock.copies.older[row]
+            is_sent = rows.earlier_end[row] <= needs.send_by[job]
+            if is_sent and not holds(needs.copies, job, machine):
+                rows.job[row] = DROPPED
+                dropped += 1
+                continue
+            if rows.start[row] + run_time(problem, job, machine) <= needs.send_by[job]:
+                needs.send_by[job] = np.inf
         _note_needs(problem, rows, row, clock, needs)
     return dropped
 
@@ -172,7 +175,9 @@ class Timing:
             clock = clock._replace(done=CopySet(*np.empty((2, 0), np.int64)))  # frees its memory
         is_sink = problem.child_start[1:] == problem.child_start[:-1]
         send_by = np.where(is_sink, clock.first_end, np.inf)
-        needs = _Needs(new_copy_set(problem, len(rows.job)), send_by)
+        is_copied = np.zeros(len(send_by), bool)
+        is_copied[rows.job[earlier_end[: len(rows.job)] < np.inf]] = True
+        needs = _Needs(is_copied, new_copy_set(problem, len(rows.job)), send_by)
         with run.step("dropping copies", len(rows.job)) as watch:
             dropped = _drop_unneeded(problem, _Rows(*rows[:3], earlier_end), clock, needs, watch)
         del clock, earlier_end, needs, send_by
