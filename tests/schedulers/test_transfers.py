@@ -43,6 +43,13 @@ def test_a_priced_plan_never_costs_more_than_the_default(case, price):
     assert priced.lower_bound <= plain.makespan
 
 
+def test_a_price_buys_a_balanced_cut_that_is_slightly_longer():
+    dag = cs.generate.cholesky(jobs=10_000)
+    plan = cs.schedule(dag, 16, 4, transfer_cost=1)
+    assert plan.n_transfers < 0.5 * dag.n_jobs
+    assert plan.makespan < 1.02 * dag.total_work / 16
+
+
 def test_a_cost_of_0_changes_nothing():
     dag = random_case(1, 400, 5, 3).dag()
     assert cs.schedule(dag, 5, 3, transfer_cost=0).to_arrow() == cs.schedule(dag, 5, 3).to_arrow()

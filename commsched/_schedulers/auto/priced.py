@@ -1,7 +1,9 @@
 """The stages that look for the least makespan plus price of transfers."""
 
-from commsched._model.problem import Problem, named
+from commsched._analysis.paths import tails
+from commsched._model.problem import Placement, Problem, named
 from commsched._model.variants import with_fewer_machines
+from commsched._runtime.control import Run
 from commsched._schedulers.auto.effort import CUTS
 from commsched._schedulers.auto.improving import annealed, swept
 from commsched._schedulers.auto.search import Plans, Search, Stage, Start
@@ -9,6 +11,7 @@ from commsched._schedulers.auto.thrift import without_transfers
 from commsched._schedulers.lists.grow import STAY, follow
 from commsched._schedulers.lists.insertion import Style
 from commsched._schedulers.lists.methods import SOME_COPIES, Candidate
+from commsched._schedulers.partition.dispatch import dispatch
 from commsched._schedulers.partition.multilevel import Cut, partition
 
 _WORTH_HALVING = 0.25  # the transfers' share of the cost, from which fewer machines are tried
@@ -26,6 +29,11 @@ def restarted(search: Search, plans: Plans) -> Plans:
             follow(problem, run, style, search.partition(cut)), "grow"
         )
 
+    def dispatching(problem: Problem, run: Run) -> Placement | None:
+        part = search.partition(CUTS[0])
+        rows = dispatch(problem, run, part, tails(problem, 1.0, part), search.cost(plans[0]))
+        return rows and named(rows, "grow")
+
     cost = search.problem.transfer_price * search.problem.machines
     starts: list[Start] = [
         without_transfers,
@@ -33,6 +41,7 @@ def restarted(search: Search, plans: Plans) -> Plans:
         following(CUTS[1]),
         weighing(SOME_COPIES, search.problem, 0.7),
         following(CUTS[0]),
+        dispatching,
         following(Cut(windows=2)),
         following(CUTS[0], Style(32, copy_price=0.5, favour=1.0, transfer=cost)),
     ]

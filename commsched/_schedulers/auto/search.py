@@ -33,7 +33,7 @@ class Entry:
 
 
 Plans: TypeAlias = list[Entry]  # the best first
-Start: TypeAlias = Candidate | Callable[[Problem, Run], Placement]
+Start: TypeAlias = Candidate | Callable[[Problem, Run], Placement | None]
 
 
 @dataclass
