@@ -92,7 +92,8 @@ def since(began):
 
 def graphs(folder):
     for path in sorted((folder or Path(__file__).parents[1] / "data").glob("*.parquet")):
-        yield cs.read(path)
+        if (dag := cs.read(path))._data.needs.duration is None:  # the hosts here have no kinds
+            yield dag
     if folder is None:
         yield cs.generate.stencil(steps=60, width=200)
         yield cs.generate.wavefront(jobs=10_000)
