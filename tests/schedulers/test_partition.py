@@ -10,7 +10,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import commsched as cs
-from commsched._analysis.paths import tails
 from commsched._model.problem import grid_step, new_problem
 from commsched._model.variants import induced
 from commsched._runtime.control import Run
@@ -90,7 +89,7 @@ def test_work_stealing_is_feasible_from_any_partition(case, seed):
     dag = case.dag()
     problem = problem_of(dag, case.machines, case.delay)
     part = np.random.default_rng(seed).integers(problem.machines, size=dag.n_jobs, dtype=np.int32)
-    if problem.work and (rows := dispatch(problem, Run(), part, tails(problem), np.inf)):
+    if problem.work and (rows := dispatch(problem, Run(), part, np.inf)):
         check(case, as_plan(case, dag, rows))
         assert len(rows.job) == dag.n_jobs
 
@@ -98,10 +97,10 @@ def test_work_stealing_is_feasible_from_any_partition(case, seed):
 def test_idle_machines_steal_and_busy_ones_do_not():
     problem = problem_of(cs.Dag.from_edges([], [], jobs=range(40)), 4)
     part = np.repeat(np.arange(4, dtype=np.int32), [16, 10, 10, 4])
-    rows = dispatch(problem, Run(), part, tails(problem), 10)
+    rows = dispatch(problem, Run(), part, 10)
     assert rows.makespan == 10 and np.count_nonzero(part[rows.job] != rows.machine) == 6
     chain = problem_of(cs.Dag.from_edges(range(39), range(1, 40)), 4)
-    assert dispatch(chain, Run(), part, tails(chain), 20) is None
+    assert dispatch(chain, Run(), part, 20) is None
 
 
 @given(cases(), st.integers(0, 9))

@@ -1,6 +1,5 @@
 """The stages that look for the least makespan plus price of transfers."""
 
-from commsched._analysis.paths import tails
 from commsched._model.problem import Placement, Problem, named
 from commsched._model.variants import with_fewer_machines
 from commsched._runtime.control import Run
@@ -31,7 +30,7 @@ def restarted(search: Search, plans: Plans) -> Plans:
 
     def dispatching(problem: Problem, run: Run) -> Placement | None:
         part = search.partition(CUTS[0])
-        rows = dispatch(problem, run, part, tails(problem, 1.0, part), search.cost(plans[0]))
+        rows = dispatch(problem, run, part, search.cost(plans[0]))
         return rows and named(rows, "grow")
 
     cost = search.problem.transfer_price * search.problem.machines

@@ -5,7 +5,6 @@ from functools import reduce
 
 import numpy as np
 
-from commsched._analysis.paths import tails
 from commsched._model.problem import Placement, Problem, even_load, named
 from commsched._runtime.chance import new_random
 from commsched._runtime.control import Run
@@ -89,7 +88,7 @@ def _from_cut(search: Search, cut: Cut, aim: float, limit: float) -> Plans:
     problem, run, part = search.problem, search.run, search.partition(cut)
     loose = Style(favour=30, transfer=max(search.mean_job, problem.latency), fade=0.1)
     makers = [
-        lambda: dispatch(problem, run, part, tails(problem, 1.0, part), _WORTH_REPAIRING * limit),
+        lambda: dispatch(problem, run, part, _WORTH_REPAIRING * limit),
         lambda: follow(problem, run, STAY, part),
         lambda: follow(problem, run, loose, part),
     ]

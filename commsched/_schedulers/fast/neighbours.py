@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from commsched._analysis.paths import tails
 from commsched._model.edges import parent_at, parent_edges
 from commsched._model.problem import Placement, Problem
 from commsched._runtime.arrays import Ints
@@ -53,7 +52,7 @@ def keeping_neighbours(
         found = by_depth(problem, run, parts[at], depth) if try_blocks and at == 0 else None
         may_steal = problem.links is None or len(depth) <= _MOST_JOBS_ON_CLUSTER
         if may_steal and (found is None or found.makespan > limit):
-            found = dispatch(problem, run, parts[at], tails(problem, 1.0, parts[at]), limit)
+            found = dispatch(problem, run, parts[at], limit)
         if found is not None and found.makespan <= limit:
             return found
     return rows

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from commsched._analysis.paths import tails
 from commsched._model.costs import run_time, send_time
 from commsched._model.edges import child_at, child_edges, n_children, parent_at, parent_edges
 from commsched._model.problem import Placement, Problem, even_load, new_rows, speed_shares
@@ -154,11 +155,9 @@ def _dispatch(
     return True
 
 
-def dispatch(
-    problem: Problem, run: Run, part: Ints, urgency: Floats, to_beat: float
-) -> Placement | None:
+def dispatch(problem: Problem, run: Run, part: Ints, to_beat: float) -> Placement | None:
     """Gives up once the time spent idle rules out a makespan of `to_beat`."""
-    n_jobs, count = len(part), problem.machines
+    n_jobs, count, urgency = len(part), problem.machines, tails(problem, 1.0, part)
     machines = np.zeros(count, _MACHINE)
     machines["first"][1:] = np.cumsum(np.bincount(part, minlength=count))[:-1]
     turns = Heap(np.zeros(count), np.arange(count, dtype=np.int32))
