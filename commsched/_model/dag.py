@@ -21,12 +21,15 @@ STRUCTURE = ("job", "parents", "delays", "sizes")  # the other columns of `rows`
 
 
 class DagData:
-    __slots__ = ("graph", "ids", "needs", "network", "rank", "whole", "whole_sizes", "work")
+    __slots__ = (
+        "graph", "ids", "needs", "network", "rank", "units", "whole", "whole_sizes", "work",
+    )  # fmt: skip
     graph: Graph
     ids: pa.Array  # by the graph's own job numbers
     needs: Needs  # with durations by kind, `graph` has each job's least
     network: Any  # the machines and links that the graph's file described, as unchecked JSON
     rank: Ints | None  # the number of each job in the order given, if the orders differ
+    units: frozenset[str]  # has "time" if times are seconds, "size" and "memory" if those are bytes
     whole: bool  # all durations and delays are whole
     whole_sizes: bool
     work: float
@@ -106,7 +109,7 @@ class DagData:
         times = duration if by_kind is None else by_kind.ravel()
         dag.whole = columns.all_whole(times) and columns.all_whole(dag.graph.transfer)
         dag.whole_sizes = columns.all_whole(dag.graph.size)
-        dag.ids, dag.network = ids, None
+        dag.ids, dag.network, dag.units = ids, None, frozenset()
         if dag.rank is not None:
             listed = np.empty(n_jobs, np.int32)
             listed[dag.rank] = np.arange(n_jobs, dtype=np.int32)
@@ -169,7 +172,7 @@ class DagData:
         return {name: getattr(self, name) for name in self.__slots__}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        for name, value in {"needs": Needs(), **state}.items():
+        for name, value in {"needs": Needs(), "units": frozenset(), **state}.items():
             setattr(self, name, value)
         for array in self.graph:
             array.flags.writeable = False
