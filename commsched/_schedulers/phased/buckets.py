@@ -89,7 +89,7 @@ def prune(phase: Phase, buckets: Buckets) -> int:
             stale = (before.work > 0) & (node.work <= stale_share * before.work)
             stale |= (before.edges > 0) & (node.edges <= stale_share * before.edges)
             buckets.members[unsigned(end)] = member
-            end += (phase.members[member].machine == NONE) & ~stale
+            end += (phase.members[member].machine == NONE) & (not stale)
         buckets.end[bucket] = end
         staying += end - start
     tally.prune_rounds += waiting

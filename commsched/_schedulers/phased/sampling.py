@@ -31,7 +31,7 @@ def _search_new(phase: Phase, sample: int, stamp: int) -> tuple[int, int, float,
             unseen, new = members[parent].seen != stamp, members[parent].machine == NONE
             members[parent].seen = stamp
             found[unsigned(size)] = found[unsigned(back)] = parent
-            size, back = size + (unseen & new), back - (unseen & ~new)
+            size, back = size + (unseen & new), back - (unseen & (not new))
     for at in between(back + 1, len(found)):
         found[unsigned(size)] = found[at]
         size += 1
