@@ -4,8 +4,8 @@ import numpy as np
 
 import commsched as cs
 
-from .floor import floor_seconds
 from .graphs import FAMILIES, MILLION, SMALL, least_seconds, some, warm_up
+from .topological_sort import sort_seconds
 
 METHODS = ["auto", "fast", "near-linear", "list", "lepere-rapine"]
 
@@ -34,8 +34,8 @@ class Methods(Timed):
     def track_makespan(self, *_):
         return self.schedule().makespan
 
-    def track_floors(self, *_):
-        return least_seconds(self.schedule) / floor_seconds(self.dag)
+    def track_time_in_sorts(self, *_):
+        return least_seconds(self.schedule) / sort_seconds(self.dag)
 
 
 class NearLinearThreads:
@@ -43,12 +43,12 @@ class NearLinearThreads:
 
     params = (*Methods.params[:2], [1, 2])
     param_names = ("graph", "machines and delay", "threads")
-    unit = "floors"
+    unit = "topological sorts"
 
-    def track_floors(self, graph, setting, threads):
+    def track_time_in_sorts(self, graph, setting, threads):
         warm_up("near-linear")
         dag, options = FAMILIES[graph](MILLION), {"method": "near-linear", "threads": threads}
-        return least_seconds(lambda: cs.schedule(dag, *setting, **options)) / floor_seconds(dag)
+        return least_seconds(lambda: cs.schedule(dag, *setting, **options)) / sort_seconds(dag)
 
 
 class Growth:

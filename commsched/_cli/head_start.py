@@ -11,12 +11,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from commsched._cli.rehearsals import rehearse
+from commsched._cli.workloads import schedule_sample
 from commsched._runtime.cache import accounts, store
 from commsched._runtime.cores import available_cores
 
 # Quick even as plain Python. The timeout is for a method that would search on and on.
-_REHEARSAL: dict[str, Any] = {"jobs": 40, "threads": 1, "timeout": 2}
+_WORKLOAD: dict[str, Any] = {"jobs": 40, "threads": 1, "timeout": 2}
 
 
 @contextmanager
@@ -51,4 +51,4 @@ def _start(method: str, on_cluster: bool) -> subprocess.Popen[bytes]:
 
 
 if __name__ == "__main__":
-    accounts.compile_ahead(lambda: rehearse(len(sys.argv) > 2, sys.argv[1], **_REHEARSAL))
+    accounts.compile_ahead(lambda: schedule_sample(len(sys.argv) > 2, sys.argv[1], **_WORKLOAD))

@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from commsched._cli.rehearsals import REHEARSALS
+    from commsched._cli.workloads import WORKLOADS
     from commsched._model.checks import whole_number
     from commsched._runtime.cache.store import writable_folder
     from commsched._runtime.cores import available_cores
@@ -25,32 +25,32 @@ def execute(arguments: argparse.Namespace) -> None:
     if JIT_IS_OFF:
         raise CommschedError("nothing can be compiled while NUMBA_DISABLE_JIT is set")
     processes = available_cores() if arguments.processes is None else arguments.processes
-    processes = min(whole_number("--processes", processes, 1), len(REHEARSALS))
+    processes = min(whole_number("--processes", processes, 1), len(WORKLOADS))
     if (folder := writable_folder()) is None:
         raise CommschedError("no folder for the cache is writable: name one in NUMBA_CACHE_DIR")
     began, compiled = time.monotonic(), 0
     with progress_line() as show:
-        for done, count in enumerate(_results(REHEARSALS, processes), 1):
+        for done, count in enumerate(_results(WORKLOADS, processes), 1):
             compiled += count
-            show("compiling", done / len(REHEARSALS))
+            show("compiling", done / len(WORKLOADS))
     seconds = time.monotonic() - began
     facts = {"compiled": compiled, "folder": str(folder), "seconds": seconds}
     lines = {"compiled": f"{compiled} kernels", "folder": str(folder), "seconds": f"{seconds:.1f}"}
     report(arguments.json, facts, lines)
 
 
-def _results(rehearsals: Sequence[Callable[[], None]], processes: int) -> Iterator[int]:
+def _results(workloads: Sequence[Callable[[], None]], processes: int) -> Iterator[int]:
     """Numba compiles one thing at a time in a process, so threads would not help."""
     import multiprocessing
     from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 
     if processes == 1:
-        yield from map(_compile_for, rehearsals)
+        yield from map(_compile_for, workloads)
         return
     others = set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(processes, multiprocessing.get_context("spawn"), _be_quiet)
     try:
-        for future in as_completed([pool.submit(_compile_for, each) for each in rehearsals]):
+        for future in as_completed([pool.submit(_compile_for, each) for each in workloads]):
             yield future.result()
     except BaseException as error:
         for child in set(multiprocessing.active_children()) - others:
@@ -73,7 +73,7 @@ def _be_quiet() -> None:
     logging.getLogger("commsched").setLevel(logging.ERROR)
 
 
-def _compile_for(rehearsal: Callable[[], None]) -> int:
+def _compile_for(workload: Callable[[], None]) -> int:
     """How many kernels it compiled. Other commands ignore a cache that fails; this one must not."""
     from numba.core import event
 
@@ -83,7 +83,7 @@ def _compile_for(rehearsal: Callable[[], None]) -> int:
     from commsched._runtime.cache.keys import key_of
 
     with always_compiling(), event.install_recorder("numba:compile") as recorder:
-        rehearsal()
+        workload()
     count = 0
     for _, happened in recorder.buffer:
         kernel = happened.data["dispatcher"]

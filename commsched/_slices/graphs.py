@@ -21,7 +21,7 @@ from commsched._model.hashing import IdTable
 from commsched._runtime.arrays import Flags, Floats, Ints
 from commsched._runtime.control import Run
 from commsched._slices.limits import NotSliceable, refuse_unsliceable
-from commsched._slices.tables import Rows, Table, is_parquet, open_parquet
+from commsched._slices.tables import SliceRows, Table, is_parquet, open_parquet
 
 SLICE_JOBS = 2_000_000
 
@@ -100,7 +100,7 @@ class SlicedGraph:
     def reading(self, run: Run) -> Reading:
         return Reading(run, bandwidth=self.bandwidth)
 
-    def rows(self, reading: Reading, first_slice: int = 0) -> Iterator[Rows]:
+    def rows(self, reading: Reading, first_slice: int = 0) -> Iterator[SliceRows]:
         """Each slice as it is stored, for `parsed`."""
         used = list(dict.fromkeys(name for name in self.roles if isinstance(name, str)))
         return self.table.runs(used, self.slice_jobs, reading, first_slice * self.slice_jobs)
@@ -110,7 +110,7 @@ class SlicedGraph:
         job = str(self.roles.job)
         return (read_ids(rows, job) for rows in self.table.runs([job], self.slice_jobs, reading))
 
-    def parsed(self, rows: Rows) -> Slice:
+    def parsed(self, rows: SliceRows) -> Slice:
         """It refuses every fault that shows within the slice."""
         job, parents = str(self.roles.job), str(self.roles.parents)
         with rows.faults():
@@ -142,11 +142,11 @@ class SlicedGraph:
         )
 
 
-def read_ids(rows: Rows, column: str) -> Ints:
+def read_ids(rows: SliceRows, column: str) -> Ints:
     return columns.to_numpy(rows.whole(column, columns.as_ids))
 
 
-def _read_parents(rows: Rows, column: str, positions: Positions) -> tuple[Ints, Ints, Ints]:
+def _read_parents(rows: SliceRows, column: str, positions: Positions) -> tuple[Ints, Ints, Ints]:
     """Their count by job, their positions, and the ids of those that have none."""
     all_counts, sources, outer = [], [], []
 

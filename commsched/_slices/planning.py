@@ -24,7 +24,7 @@ from commsched._model.problem import grid_step, horizon_of
 from commsched._schedulers.solve import solve
 from commsched._slices.graphs import SlicedGraph
 from commsched._slices.survey import Outline, survey
-from commsched._slices.tables import Rows
+from commsched._slices.tables import SliceRows
 
 
 @dataclass(frozen=True)
@@ -118,7 +118,7 @@ def _rounded_up(times: Any, step: float) -> Any:
 
 
 def plan_slice(
-    request: Request, frame: Frame, rows: Rows, threads: int, check: Callable[[], None]
+    request: Request, frame: Frame, rows: SliceRows, threads: int, check: Callable[[], None]
 ) -> tuple[Tally, pa.Table]:
     """Its rows, with times from its own start. `check` is called often, and may raise."""
     part = request.graph.parsed(rows)

@@ -10,7 +10,7 @@ from commsched._model.columns import all_whole
 from commsched._slices.boxes import Boxes, Records, new_records
 from commsched._slices.directory import JOB_AND_ROW, Directory
 from commsched._slices.graphs import Positions, SlicedGraph, late_parent
-from commsched._slices.tables import Rows
+from commsched._slices.tables import SliceRows
 from commsched._slices.workers import counted, in_turn
 
 
@@ -25,13 +25,13 @@ class Outline(NamedTuple):
     outer: tuple[float, float] | None  # the largest delay and size among its outer edges, if any
 
 
-class Survey(NamedTuple):
+class GraphSurvey(NamedTuple):
     outlines: list[Outline]
     directory: Directory
     wanted: Boxes  # by slice: its jobs that a later slice needs, with the first row there that does
 
 
-def survey(graph: SlicedGraph, reading: Reading, scratch: Path) -> Survey:
+def survey(graph: SlicedGraph, reading: Reading, scratch: Path) -> GraphSurvey:
     """It refuses a graph in which an id is repeated, or a parent does not come before its child."""
     outlines, unsorted = [], Boxes(scratch, JOB_AND_ROW)
     slices = in_turn(lambda rows: _outline(graph, rows), graph.rows(reading), reading.run)
@@ -42,10 +42,10 @@ def survey(graph: SlicedGraph, reading: Reading, scratch: Path) -> Survey:
     directory.deliver(unsorted.pieces(0), wanted := Boxes(scratch, JOB_AND_ROW))
     unsorted.empty(0)
     _check_outer_parents(graph, wanted, reading)
-    return Survey(outlines, directory, wanted)
+    return GraphSurvey(outlines, directory, wanted)
 
 
-def _outline(graph: SlicedGraph, rows: Rows) -> tuple[Outline, Records]:
+def _outline(graph: SlicedGraph, rows: SliceRows) -> tuple[Outline, Records]:
     part = graph.parsed(rows)
     parents, edge = np.unique(part.outer_parents, return_index=True)
     children = part.target[part.outer][edge].astype(np.int64)

@@ -61,7 +61,7 @@ class Table:
 
     def runs(
         self, columns: Sequence[str], length: int, reading: Reading, first: int = 0
-    ) -> Iterator["Rows"]:
+    ) -> Iterator["SliceRows"]:
         """Runs of `length` rows from `first` on. A table without rows has one, which is empty."""
         batches, n_rows = self._batches(columns, min(length, PIECE_ROWS), first), self.n_rows
         held: list[pa.RecordBatch] = []  # the rest of a batch that reaches into the next run
@@ -77,7 +77,7 @@ class Table:
                 wanted -= len(parts[-1])
             with faults_in(self.name):
                 parts = [pa.concat_tables(parts, promote_options="permissive")]
-            yield Rows(self, start, parts.pop(), reading)
+            yield SliceRows(self, start, parts.pop(), reading)
 
     def _batches(self, columns: Sequence[str], length: int, skip: int) -> Iterator[pa.RecordBatch]:
         for part, path, rows in self.parts:
@@ -113,7 +113,7 @@ def _opened(path: str) -> pq.ParquetFile:
     )
 
 
-class Rows(Sheet):
+class SliceRows(Sheet):
     """Some rows in memory, whose faults are named by their place in the whole table."""
 
     def __init__(self, whole: Table, first: int, rows: pa.Table, reading: Reading) -> None:

@@ -16,12 +16,12 @@ from commsched._model.plan import Plan
 from commsched._runtime.collector import collector_paused
 from commsched.dask._execution.execution import Execution, announce
 from commsched.dask._execution.preparing import plain_scripts
-from commsched.dask._execution.scripts import Route
+from commsched.dask._execution.scripts import WorkerRoute
 from commsched.dask._jobs import Computation, Job
 from commsched.dask._planning.cutting import cut_in_order, parent_lists
 from commsched.dask._reasons import HandOver, Reason
-from commsched.dask._seating import Seating, seating_for
 from commsched.dask._worker.tasks import call_with_inputs
+from commsched.dask._worker_mapping import WorkerMapping, map_to_workers
 from commsched.dask._workers import WorkerInfo, require_client, workers_of
 
 
@@ -65,17 +65,17 @@ def run(
         return {}
     workers = workers_of(client)
     with collector_paused():
-        seating = seating_for(plan._data, workers)
+        mapping = map_to_workers(plan._data, workers)
         computation = _computation(plan._data.dag, function)
     with Execution(client, computation, {}) as execution:
         reason = None
         try:
-            values = _follow_plan(execution, computation, plan._data, seating, workers)
+            values = _follow_plan(execution, computation, plan._data, mapping, workers)
         except HandOver as handover:
             reason = handover.reason
         if reason is not None:
             announce(reason)
-            values = execution.hand_over(reason, seating.homes)
+            values = execution.hand_over(reason, mapping.allowed)
     return {computation.jobs[job].name: values[key] for key, job in computation.results.items()}
 
 
@@ -96,14 +96,14 @@ def _follow_plan(
     execution: Execution,
     computation: Computation,
     plan: Plan,
-    seating: Seating,
+    mapping: WorkerMapping,
     workers: list[WorkerInfo],
 ) -> dict[Any, Any]:
     """The user chose this plan, so it is given up only where it cannot be carried out."""
     if not workers:
         raise HandOver(Reason.NO_WORKERS)
     with collector_paused():
-        addresses = {machine: worker.address for machine, worker in seating.worker_of.items()}
-        route = Route(cut_in_order(plan), addresses)
+        addresses = {machine: worker.address for machine, worker in mapping.worker_of.items()}
+        route = WorkerRoute(cut_in_order(plan), addresses)
         scripts = plain_scripts(computation, route, workers)
     return execution.follow(route, scripts, pace=None)

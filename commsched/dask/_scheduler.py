@@ -22,7 +22,7 @@ from commsched._runtime.collector import collector_paused
 from commsched.dask._execution.execution import Execution, announce
 from commsched.dask._execution.pace import Pace
 from commsched.dask._execution.preparing import common_priority, prepare
-from commsched.dask._execution.scripts import Route
+from commsched.dask._execution.scripts import WorkerRoute
 from commsched.dask._jobs import CONSTRAINTS, Computation, computation_of
 from commsched.dask._locks import ClientLookalike, with_cluster_locks
 from commsched.dask._planning.choosing import best_plan
@@ -145,7 +145,9 @@ class Scheduler:
         pace = Pace(plan.dag, route.cut.copies.job, patience, task_bytes)
         return execution.follow(route, scripts, pace, priority)
 
-    def _plan(self, computation: Computation, workers: Sequence[WorkerInfo]) -> tuple[Plan, Route]:
+    def _plan(
+        self, computation: Computation, workers: Sequence[WorkerInfo]
+    ) -> tuple[Plan, WorkerRoute]:
         jobs, site = computation.jobs, site_of(workers, self._delay)
         keys = [job.key for job in jobs]
         estimate = self._estimator.estimate(keys, [job.kind for job in jobs], site.n_threads)
@@ -160,7 +162,9 @@ class Scheduler:
 
         plan, cut = best_plan(dag, site, estimate, once)
         worker = site.waits.worker
-        return plan, Route(cut, {at: workers[worker[at]].address for at in set(cut.copies.machine)})
+        return plan, WorkerRoute(
+            cut, {at: workers[worker[at]].address for at in set(cut.copies.machine)}
+        )
 
     def _note(self, reason: Reason) -> None:
         """A warning the first time; a loop of computations must not fill the screen."""

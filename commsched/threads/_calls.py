@@ -14,10 +14,10 @@ from commsched._runtime.arrays import Ints
 from commsched._runtime.indexing import between, unsigned
 from commsched._runtime.jit import JIT_IS_OFF, inlined, kernel
 from commsched._runtime.plain.views import as_arrays
+from commsched.threads._chunks import Route
 from commsched.threads._failures import ResultDoesNotFit, wrong_call
-from commsched.threads._legs import Route
 from commsched.threads._primitives import keep_out_of_line, nanoseconds
-from commsched.threads._signals import CALLER, STOPPED, first_leg, leg_after
+from commsched.threads._signals import CALLER, STOPPED, chunk_after, first_chunk
 
 _PLAIN = (np.ndarray, np.number, np.bool_, int, float, complex, type(None))
 _WIDENING = (types.Boolean | types.Integer, types.Float, types.Complex)
@@ -150,11 +150,11 @@ def _kernel_around(call: Any, function: Any) -> Callable[..., int]:
         arguments: Any,
     ) -> int:
         began = nanoseconds()
-        leg = first_leg(route, signals, thread, began)
-        while leg >= 0:
-            first, last = route.first_step[leg], route.end_step[leg]
+        chunk = first_chunk(route, signals, thread, began)
+        while chunk >= 0:
+            first, last = route.first_step[chunk], route.end_step[chunk]
             run_steps(first, last, steps, values, scratch[thread], arguments)
-            leg = leg_after(route, signals, thread, began, leg)
-        return leg
+            chunk = chunk_after(route, signals, thread, began, chunk)
+        return chunk
 
     return advance

@@ -8,8 +8,8 @@ import numpy as np
 from commsched._api.scheduling import schedule
 from commsched._model.plan import Plan
 from commsched._runtime.arrays import Ints, ints
+from commsched.threads._chunks import NOTHING, Chunks, Route, cut_into_chunks, route_of
 from commsched.threads._layout import lay_out
-from commsched.threads._legs import NOTHING, Legs, Route, cut_into_legs, route_of
 from commsched.threads._tiles import (
     ROW_WORK,
     Blocks,
@@ -62,7 +62,7 @@ def plan_rows(pattern: Pattern, most_threads: int) -> list[RowPlan]:
 
 
 def _block_work(work: int, threads: int) -> int:
-    """Each leg costs some hundreds of entries, so a large matrix gets larger blocks."""
+    """Each chunk costs some hundreds of entries, so a large matrix gets larger blocks."""
     even = work // (max(threads, 1) * _BLOCKS_PER_THREAD)
     return min(max(even, _SMALL_BLOCK_WORK), _MEDIUM_BLOCK_WORK)
 
@@ -78,22 +78,22 @@ def _tilings(pattern: Pattern, blocks: Blocks, whole: Tiles, threads: int) -> It
 
 
 def _alone(tiles: Tiles) -> RowPlan:
-    """Tiles are joined into long legs. Unsorted ones, which have a quicker loop, stay apart."""
+    """Tiles are joined into long chunks. Unsorted ones, which have a quicker loop, stay apart."""
     first = tiles.start[:-1]
     is_sorted = np.logical_or.reduceat(tiles.rows != np.arange(len(tiles.rows)), first)
     group = 2 * (np.cumsum(tiles.work) // _LARGE_BLOCK_WORK) + is_sorted
     start = np.append(first[np.diff(group, prepend=-1) != 0], tiles.start[-1:])
-    legs = Legs(ints(len(start) - 1), start[:-1], start[1:], np.full_like(start[1:], NOTHING))
-    return RowPlan(tiles.rows, route_of(legs, 1, _ROWS_PER_LOOK), 1.0)
+    chunks = Chunks(ints(len(start) - 1), start[:-1], start[1:], np.full_like(start[1:], NOTHING))
+    return RowPlan(tiles.rows, route_of(chunks, 1, _ROWS_PER_LOOK), 1.0)
 
 
 def _following(tiles: Tiles, plan: Plan) -> RowPlan:
     layout = lay_out(plan, plan.machines)
-    legs = cut_into_legs(layout, 1, 0.0)
+    chunks = cut_into_chunks(layout, 1, 0.0)
     size = np.diff(tiles.start)[layout.job]
     first = np.append(0, np.cumsum(size)).astype(np.int32)
     places = np.repeat(tiles.start[layout.job] - first[:-1], size)
     places += np.arange(len(places), dtype=np.int32)
-    legs = legs._replace(first_step=first[legs.first_step], end_step=first[legs.end_step])
-    route = route_of(legs, len(layout.first_step) - 1, _ROWS_PER_LOOK)
+    chunks = chunks._replace(first_step=first[chunks.first_step], end_step=first[chunks.end_step])
+    route = route_of(chunks, len(layout.first_step) - 1, _ROWS_PER_LOOK)
     return RowPlan(tiles.rows[places], route, plan.speedup)

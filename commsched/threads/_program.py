@@ -18,14 +18,14 @@ from commsched._runtime.arrays import Ints, frozen
 from commsched._runtime.cores import available_cores
 from commsched._runtime.jit import JIT_IS_OFF
 from commsched.threads._calls import Steps, check_arguments, loop_for
+from commsched.threads._chunks import cut_into_chunks, route_of
 from commsched.threads._failures import copy_borrowed_arrays
 from commsched.threads._layout import lay_out
-from commsched.threads._legs import cut_into_legs, route_of
 from commsched.threads._workers import carry_out
 
 _MOST_THREADS = 1024
-_MOST_STEPS_PER_LEG = 256
-_LEAST_LEGS = 64  # where jobs are few they may be slow, and Ctrl-C is seen only between legs
+_MOST_STEPS_PER_CHUNK = 256
+_LEAST_CHUNKS = 64  # where jobs are few they may be slow, and Ctrl-C is seen only between chunks
 _PADDING = 128  # keeps two threads' inputs off one cache line
 
 
@@ -80,9 +80,11 @@ class Program:
         layout = lay_out(plan._data, min(threads, _MOST_THREADS), parents)
         self.jobs: pa.Array = dag.labels(by_number)
         self.threads = len(layout.first_step) - 1
-        per_leg = min(max(len(layout.job) // (self.threads * _LEAST_LEGS), 1), _MOST_STEPS_PER_LEG)
-        legs = cut_into_legs(layout, per_leg, plan.delay / 2)  # the other half is for the way
-        self._route = route_of(legs, self.threads, 1 << (per_leg.bit_length() - 1))
+        per_chunk = min(
+            max(len(layout.job) // (self.threads * _LEAST_CHUNKS), 1), _MOST_STEPS_PER_CHUNK
+        )
+        chunks = cut_into_chunks(layout, per_chunk, plan.delay / 2)  # the other half is for the way
+        self._route = route_of(chunks, self.threads, 1 << (per_chunk.bit_length() - 1))
         self._steps = Steps(number[layout.job], layout.input_start, layout.inputs)
         self._outputs = layout.first_copy[wanted].astype(np.intp)
         most_inputs = int(np.diff(layout.input_start).max(initial=0))

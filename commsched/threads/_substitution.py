@@ -11,10 +11,10 @@ from commsched._runtime.indexing import between, unsigned
 from commsched._runtime.jit import inlined, kernel
 from commsched._runtime.prefetch import prefetch
 from commsched._runtime.sorting import grouped_order
-from commsched.threads._legs import Route
+from commsched.threads._chunks import Route
 from commsched.threads._matrices import Triangle
 from commsched.threads._primitives import keep_out_of_line, nanoseconds
-from commsched.threads._signals import first_leg, leg_after
+from commsched.threads._signals import chunk_after, first_chunk
 from commsched.threads._tiles import Pattern
 
 # A processor's own prefetching does not follow rows that are sorted by level.
@@ -26,8 +26,8 @@ class Arrangement(NamedTuple):
     row: Ints  # of each step, and `_STEPS_AHEAD` zeros
     start: Ints  # of each step's entries
     columns: Ints
-    stride: Ints  # by leg: 1 or -1 if its rows simply follow each other, or else 0
-    by_row: Ints  # each leg's steps, as if its rows were not sorted by level
+    stride: Ints  # by chunk: 1 or -1 if its rows simply follow each other, or else 0
+    by_row: Ints  # each chunk's steps, as if its rows were not sorted by level
 
 
 class Coefficients(NamedTuple):
@@ -61,10 +61,12 @@ def arrange(triangle: Triangle, rows: Ints, route: Route) -> Arrangement:
 
 
 def _steps_by_row(rows: Ints, route: Route) -> Ints:
-    legs = np.arange(len(route.lane), dtype=np.int32)
+    chunks = np.arange(len(route.lane), dtype=np.int32)
     step = np.empty_like(rows)
     step[rows] = np.arange(len(rows), dtype=np.int32)
-    return step[grouped_order(np.repeat(legs, route.end_step - route.first_step)[step], len(legs))]
+    return step[
+        grouped_order(np.repeat(chunks, route.end_step - route.first_step)[step], len(chunks))
+    ]
 
 
 def coefficients_of(triangle: Triangle, steps: Arrangement, dtype: np.dtype[Any]) -> Coefficients:
@@ -218,16 +220,16 @@ def substitute(
     """`b` and `x` are flat, with each row's right-hand sides together."""
     width = len(b) // len(matrix.scale)
     began = nanoseconds()
-    leg = first_leg(route, signals, thread, began)
-    while leg >= 0:
-        first, last = route.first_step[leg], route.end_step[leg]
+    chunk = first_chunk(route, signals, thread, began)
+    while chunk >= 0:
+        first, last = route.first_step[chunk], route.end_step[chunk]
         if width >= _MANY_SIDES:
             _solve_many_sides(steps, matrix, first, last, width, b, x)
         elif width > 1:
             _solve_few_sides(steps, matrix, first, last, width, b, x)
-        elif steps.stride[leg]:
-            _solve_in_line(steps, matrix, first, last, steps.stride[leg], b, x)
+        elif steps.stride[chunk]:
+            _solve_in_line(steps, matrix, first, last, steps.stride[chunk], b, x)
         else:
             _solve_scattered(steps, matrix, first, last, b, x)
-        leg = leg_after(route, signals, thread, began, leg)
-    return leg
+        chunk = chunk_after(route, signals, thread, began, chunk)
+    return chunk

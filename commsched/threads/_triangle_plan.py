@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from commsched._runtime.arrays import frozen
 from commsched.threads._matrices import Triangle, working_type
-from commsched.threads._pace import Pace
 from commsched.threads._planning import plan_rows
 from commsched.threads._substitution import (
     Coefficients,
@@ -18,18 +17,19 @@ from commsched.threads._substitution import (
     pattern_of,
     substitute,
 )
+from commsched.threads._switch import ThreadSwitch
 from commsched.threads._workers import carry_out
 
 
 class TrianglePlan:
     def __init__(self, triangle: Triangle, most_threads: int) -> None:
         plans = plan_rows(pattern_of(triangle), most_threads)
-        self.threads = len(plans[-1].route.first_leg) - 1
+        self.threads = len(plans[-1].route.first_chunk) - 1
         self.speedup = plans[-1].speedup
         # These lists hold what one thread needs, and then what several do.
         self._routes = [plan.route for plan in plans]
         self._steps = [arrange(triangle, plan.rows, plan.route) for plan in plans]
-        self._paces: dict[int, Pace] = defaultdict(Pace)  # by the size of x
+        self._switches: dict[int, ThreadSwitch] = defaultdict(ThreadSwitch)  # by the size of x
         self.take_values(triangle)
 
     @property
@@ -55,11 +55,11 @@ class TrianglePlan:
         return x
 
     def _substitute(self, matrix: list[Coefficients], b: NDArray[Any], x: NDArray[Any]) -> None:
-        pace = self._paces[x.nbytes]
-        way = -1 if pace.use_threads else 0
+        switch = self._switches[x.nbytes]
+        way = -1 if switch.use_threads else 0
         began = time.perf_counter()
         carry_out(substitute, self._routes[way], self._steps[way], matrix[way], b, x)
-        pace.record(time.perf_counter() - began)
+        switch.record(time.perf_counter() - began)
 
     def _coefficients(self, triangle: Triangle, dtype: np.dtype[Any]) -> list[Coefficients]:
         return [coefficients_of(triangle, steps, dtype) for steps in self._steps]

@@ -10,7 +10,7 @@ from queue import Empty, SimpleQueue
 from typing import Any, TypeAlias
 
 from commsched._runtime.arrays import Ints
-from commsched.threads._legs import Route
+from commsched.threads._chunks import Route
 from commsched.threads._signals import CALLER, FINISHED, STOPPED, new_signals, stop
 
 _IDLE_SECONDS = 2.0
@@ -28,11 +28,11 @@ def carry_out(
 ) -> None:
     """Call the kernel `advance(route, signals, thread, *arguments)` on a thread for each lane.
 
-    If one raises, the others stop at the end of their legs, and the caller gets the exception.
+    If one raises, the others stop at the end of their chunks, and the caller gets the exception.
     Afterwards no worker holds the arguments. If `alone`, the caller runs every lane.
     """
     signals = new_signals(route)
-    helpers = range(1, 1 if alone else len(route.first_leg) - 1)
+    helpers = range(1, 1 if alone else len(route.first_chunk) - 1)
     if helpers:
         # Compile first: a worker could hold Numba's lock while another thread forks.
         advance(route, STOPPED, CALLER, *arguments)

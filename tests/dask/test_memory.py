@@ -11,7 +11,7 @@ from distributed import wait
 from commsched.dask import Scheduler
 from commsched.dask._execution import limits
 from commsched.dask._jobs import Job
-from commsched.dask._planning.cutting import Copies, Cut
+from commsched.dask._planning.cutting import CopyRows, RunCut
 from commsched.dask._reasons import Reason
 from tests.dask.clusters import local_client
 from tests.dask.tasks import log, logged
@@ -84,6 +84,6 @@ def test_a_run_borrows_only_so_much_at_a_time():
     keys = [*"aabcd", "unknown", *"ef"]
     jobs = [Job(at, at, "", None, (), (), [(key, key)]) for at, key in enumerate(keys)]
     rows = list(range(len(jobs)))
-    cut = Cut(Copies(rows, *[[]] * 5), [rows], 0.0)
+    cut = RunCut(CopyRows(rows, *[[]] * 5), [rows], 0.0)
     sizes = dict.fromkeys("abcdef", 20_000_000)
     assert limits.with_few_borrowed(cut, jobs, sizes).runs == [[0, 1, 2], [3, 4], [5, 6, 7]]

@@ -7,7 +7,7 @@ from distributed import Reschedule, get_worker
 
 import commsched as cs
 from commsched.dask import run
-from commsched.dask._seating import seating_for
+from commsched.dask._worker_mapping import map_to_workers
 from commsched.dask._workers import WorkerInfo
 from tests.dask.clusters import local_client, wait_until_empty
 from tests.dask.tasks import log, logged, wait_until
@@ -78,12 +78,12 @@ def test_no_worker_takes_more_than_its_memory(where):
 )
 def test_a_host_that_matters_must_be_a_worker(cluster, needs, message):
     with pytest.raises(cs.CommschedError, match=f"{message}, but no worker .*'ann', 'bob', 'cy'"):
-        seating_for(fan(cluster, **needs)._data, WORKERS)
+        map_to_workers(fan(cluster, **needs)._data, WORKERS)
 
 
 def test_other_hosts_need_no_worker_of_their_name():
     plan = fan(hosts("dan", "bob", memory=9), host=[None] * 8 + ["bob"], memory=[1] * 9)
-    assert seating_for(plan._data, WORKERS).homes == {8: [WORKERS[1]]}
+    assert map_to_workers(plan._data, WORKERS).allowed == {8: [WORKERS[1]]}
 
 
 @pytest.mark.parametrize("need", ["host", "together"])

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 import commsched as cs
 from commsched.dask import run
 from commsched.dask._reasons import Reason
-from commsched.dask._seating import seating_for
+from commsched.dask._worker_mapping import map_to_workers
 from commsched.dask._workers import WorkerInfo
 from tests.clusters import cluster_cases
 from tests.dask.clusters import checksums, plan_of
@@ -64,7 +64,7 @@ def test_where_hosts_go(cores, names, workers, expected):
         WorkerInfo(str(at), f"w{at}", computer, int(threads), 0)
         for at, (computer, threads) in enumerate(workers.split())
     ]
-    worker_of, _ = seating_for(on_every_core(cs.Cluster(cores, names=names))._data, workers)
+    worker_of, _ = map_to_workers(on_every_core(cs.Cluster(cores, names=names))._data, workers)
     assert "".join(worker_of[machine].address for machine in range(sum(cores))) == expected
 
 

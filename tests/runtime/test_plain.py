@@ -7,7 +7,7 @@ import math
 import numpy as np
 import pytest
 
-from commsched._cli.rehearsals import REHEARSALS
+from commsched._cli.workloads import WORKLOADS
 from commsched._runtime.bits import bit, leading_zeros, single, trailing_zeros
 from commsched._runtime.cache.dispatcher import CachedDispatcher
 from commsched._runtime.indexing import unsigned
@@ -16,7 +16,7 @@ from commsched._runtime.plain import attempts
 from commsched._runtime.plain.attempts import SHARED, GivenUp
 from tests.runtime.processes import PACKAGE
 
-CALLS_COMPARED = 2  # of each kernel in each rehearsal
+CALLS_COMPARED = 2  # of each kernel in each workload
 SECONDS_FOR_A_CALL = 0.3
 
 
@@ -26,8 +26,8 @@ def contents(arrays):
     return [part.tobytes() for part in parts]
 
 
-@pytest.mark.parametrize("rehearsal", REHEARSALS, ids=range(len(REHEARSALS)))
-def test_both_ways_leave_the_same_bits(rehearsal, monkeypatch):
+@pytest.mark.parametrize("workload", WORKLOADS, ids=range(len(WORKLOADS)))
+def test_both_ways_leave_the_same_bits(workload, monkeypatch):
     compiled, calls = CachedDispatcher.__call__, collections.Counter()
 
     def both_ways(self, *arguments):
@@ -52,7 +52,7 @@ def test_both_ways_leave_the_same_bits(rehearsal, monkeypatch):
         return result
 
     monkeypatch.setattr(CachedDispatcher, "__call__", both_ways)
-    rehearsal()
+    workload()
     assert calls
 
 

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from commsched._cli import rehearsals
+from commsched._cli import workloads
 from commsched._cli.main import main
 from commsched._runtime import sorting
 from commsched._runtime.cache import store
@@ -41,9 +41,9 @@ def test_no_kernel_is_left_out():
     assert json.loads(report).keys() == {"compiled", "folder", "seconds"}
     assert len(kernels) > 30
     for module, name, *signatures in map(str.split, kernels):
-        assert signatures, f"no rehearsal calls {module}.{name}"
+        assert signatures, f"no workload calls {module}.{name}"
         if "identical" in signatures and not module.startswith(UNIFORM):
-            assert "cluster" in signatures, f"no rehearsal calls {module}.{name} on a cluster"
+            assert "cluster" in signatures, f"no workload calls {module}.{name} on a cluster"
 
 
 def compile_a_kernel():
@@ -51,7 +51,7 @@ def compile_a_kernel():
 
 
 def test_it_reports_what_it_compiled_and_a_cache_that_fails(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(rehearsals, "REHEARSALS", [compile_a_kernel] * 2)
+    monkeypatch.setattr(workloads, "WORKLOADS", [compile_a_kernel] * 2)
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))  # for the new processes
     assert main(["warm-up", "--processes", "2", "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["compiled"] == 1
@@ -66,7 +66,7 @@ def test_it_reports_what_it_compiled_and_a_cache_that_fails(tmp_path, monkeypatc
     ("module", "name", "value", "message"),
     [
         (store, "writable_folder", lambda: None, "name one in NUMBA_CACHE_DIR"),
-        (rehearsals, "REHEARSALS", [partial(os._exit, 9)] * 2, "process was killed"),
+        (workloads, "WORKLOADS", [partial(os._exit, 9)] * 2, "process was killed"),
     ],
 )
 def test_a_failure_is_an_error(monkeypatch, capsys, module, name, value, message):

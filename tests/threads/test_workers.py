@@ -14,8 +14,8 @@ from numba import njit
 
 import commsched as cs
 from commsched.threads import Program, _workers
-from commsched.threads._pace import Pace
 from commsched.threads._primitives import load_acquire, nap, store_release
+from commsched.threads._switch import ThreadSwitch
 
 FAILING, NAPS, MEETING, ENDED, ARRIVED = range(5)
 JOBS = 4000
@@ -126,11 +126,11 @@ def test_idle_threads_end(program, monkeypatch):
 
 
 def test_the_pace_follows_the_quicker_way_as_the_load_changes():
-    pace = Pace()
+    switch = ThreadSwitch()
     for with_threads, should_use in ((0.5, True), (30, False), (0.5, True), (1.2, False)):
         choices = []
         for _ in range(3000):
-            choices.append(pace.use_threads)
-            pace.record(with_threads if pace.use_threads else 1)
+            choices.append(switch.use_threads)
+            switch.record(with_threads if switch.use_threads else 1)
         assert choices[1000:].count(not should_use) < 30
         assert with_threads < 30 or choices.count(True) < 60

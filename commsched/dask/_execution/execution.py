@@ -14,7 +14,7 @@ from commsched._formats.dask import internals
 from commsched._formats.dask.internals import Task, TaskRef
 from commsched.dask._execution.pace import Pace
 from commsched.dask._execution.pins import Pins
-from commsched.dask._execution.scripts import Route, add_runs
+from commsched.dask._execution.scripts import WorkerRoute, add_runs
 from commsched.dask._execution.stores import Stores
 from commsched.dask._execution.submission import Submission
 from commsched.dask._jobs import Computation
@@ -60,7 +60,7 @@ class Execution:
             rejoin()
 
     def follow(
-        self, route: Route, scripts: dict[str, Script], pace: Pace | None, priority: float = 0
+        self, route: WorkerRoute, scripts: dict[str, Script], pace: Pace | None, priority: float = 0
     ) -> dict[Any, Any]:
         """The wanted results by key. Empties `scripts`, which may be large. Raises `HandOver`."""
         computation = self._computation
@@ -135,16 +135,16 @@ class Execution:
         return values
 
     def hand_over(
-        self, reason: Reason, homes: Mapping[int, Sequence[WorkerInfo]] = MappingProxyType({})
+        self, reason: Reason, allowed: Mapping[int, Sequence[WorkerInfo]] = MappingProxyType({})
     ) -> dict[Any, Any]:
         """Let `distributed` compute the wanted results, from what the plan has made so far.
 
         Dask gets the whole graph, so that it can make again whatever a worker loses later.
-        A job with `homes` runs on no other worker.
+        A job with `allowed` runs on no other worker.
         """
         computation = self._computation
         submission = Submission(computation.tasks, computation.annotations)
-        for number, workers in homes.items():
+        for number, workers in allowed.items():
             job = computation.jobs[number]
             submission.add(job.task, **self._pins.require(job, workers))
         self._raise_if_dropped()

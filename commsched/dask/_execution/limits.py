@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from commsched.dask._jobs import Job
-from commsched.dask._planning.cutting import Cut
+from commsched.dask._planning.cutting import RunCut
 
 # A plan saves a millisecond or two for each task, and that is worth only so much memory.
 _BYTES_FOR_NOTHING = 32_000_000
@@ -18,7 +18,7 @@ def affordable_bytes(n_jobs: int) -> int:
     return _BYTES_FOR_NOTHING + _BYTES_PER_JOB * n_jobs
 
 
-def with_few_borrowed(cut: Cut, jobs: Sequence[Job], sizes: Mapping[Any, int]) -> Cut:
+def with_few_borrowed(cut: RunCut, jobs: Sequence[Job], sizes: Mapping[Any, int]) -> RunCut:
     """The same rows in the same order, with a new run wherever one would borrow too much."""
     runs: list[list[int]] = []
     for run in cut.runs:

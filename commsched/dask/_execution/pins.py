@@ -59,10 +59,10 @@ class Pins:
 
     async def _look(self) -> None:
         present = await internals.threads_by_worker(self._scheduler)
-        homeless = [
+        deserted = [
             key for key in self._required if present.keys().isdisjoint(self._addresses(key))
         ]
-        for key in await internals.without_worker(self._scheduler, homeless):
+        for key in await internals.without_worker(self._scheduler, deserted):
             job, workers = self._required[key]
             names = " or ".join(sorted({repr(worker.name) for worker in workers}))
             raise CommschedError(f"job {job.name!r} must run on worker {names}, which has left")

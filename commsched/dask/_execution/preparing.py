@@ -9,7 +9,7 @@ from distributed import Client
 
 from commsched._formats.dask import internals
 from commsched.dask._execution.limits import affordable_bytes, with_few_borrowed
-from commsched.dask._execution.scripts import Route, scripts_of
+from commsched.dask._execution.scripts import WorkerRoute, scripts_of
 from commsched.dask._jobs import Computation
 from commsched.dask._planning.estimates import name_of
 from commsched.dask._reasons import HandOver, Reason
@@ -45,8 +45,8 @@ def common_priority(computation: Computation, default: Any) -> float:
 
 
 def prepare(
-    client: Client, computation: Computation, route: Route, workers: Sequence[WorkerInfo]
-) -> tuple[Route, dict[str, Script], float]:
+    client: Client, computation: Computation, route: WorkerRoute, workers: Sequence[WorkerInfo]
+) -> tuple[WorkerRoute, dict[str, Script], float]:
     """Scripts that also stop where the plan holds more than its gain in time is worth.
 
     The number is the mean size of a task's parts, which Dask would send anew for each task.
@@ -71,14 +71,17 @@ def prepare(
 
 
 def plain_scripts(
-    computation: Computation, route: Route, workers: Sequence[WorkerInfo]
+    computation: Computation, route: WorkerRoute, workers: Sequence[WorkerInfo]
 ) -> dict[str, Script]:
     """Scripts that stop only where a worker runs short of memory."""
     return _weighed_scripts(computation, route, workers, math.inf)[0]
 
 
 def _weighed_scripts(
-    computation: Computation, route: Route, workers: Sequence[WorkerInfo], most_literal_bytes: float
+    computation: Computation,
+    route: WorkerRoute,
+    workers: Sequence[WorkerInfo],
+    most_literal_bytes: float,
 ) -> tuple[dict[str, Script], dict[str, _Weight]]:
     room = {one.address: _MOST_SCRIPT_SHARE * one.memory_limit or math.inf for one in workers}
     packed = pack((job.task for job in computation.jobs), sum(room.values()), most_literal_bytes)

@@ -11,16 +11,16 @@ from typing import Any, NamedTuple
 from commsched._formats.dask.internals import Task, TaskRef
 from commsched.dask._execution.submission import Submission
 from commsched.dask._jobs import Job
-from commsched.dask._planning.cutting import Cut
+from commsched.dask._planning.cutting import RunCut
 from commsched.dask._worker.messages import Script, Step, end_key
 from commsched.dask._worker.packing import Packed
 from commsched.dask._worker.tasks import execute, join, keep
 
 
-class Route(NamedTuple):
+class WorkerRoute(NamedTuple):
     """A plan as it is carried out."""
 
-    cut: Cut
+    cut: RunCut
     address_of: Mapping[int, str]  # by machine
 
     def address_of_slot(self, slot: int) -> str:
@@ -28,7 +28,7 @@ class Route(NamedTuple):
 
 
 def scripts_of(
-    route: Route, jobs: Sequence[Job], packed: Sequence[Packed], result_slots: Collection[int]
+    route: WorkerRoute, jobs: Sequence[Job], packed: Sequence[Packed], result_slots: Collection[int]
 ) -> dict[str, Script]:
     copies = route.cut.copies
     where = [route.address_of[machine] for machine in copies.machine]
@@ -54,7 +54,7 @@ def scripts_of(
 
 
 def add_runs(
-    submission: Submission, route: Route, jobs: Sequence[Job], token: str, priority: float
+    submission: Submission, route: WorkerRoute, jobs: Sequence[Job], token: str, priority: float
 ) -> dict[str, Any]:
     """Adds the task with the `end_key` too. Returns the key of each worker's keeper."""
 

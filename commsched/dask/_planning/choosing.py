@@ -19,14 +19,14 @@ from commsched._model.plan import Plan
 from commsched._model.problem import Placement, Problem, grid_step, is_shared, new_problem
 from commsched._runtime.arrays import Flags, Floats, Ints, frozen
 from commsched._runtime.control import Run
-from commsched._schedulers.partition.multilevel import Cut as PartitionAim
+from commsched._schedulers.partition.multilevel import RunCut as PartitionAim
 from commsched._schedulers.partition.multilevel import partition
 from commsched._schedulers.solve import solve
 from commsched._schedulers.timing.retime import retime
 from commsched._schedulers.timing.truth import true_plan
-from commsched.dask._planning.cutting import Cut, copies_of, cut
+from commsched.dask._planning.cutting import RunCut, copies_of, cut
 from commsched.dask._planning.estimates import Estimate
-from commsched.dask._planning.site import HOP, Site
+from commsched.dask._planning.site import HOP, DaskSite
 
 _SECONDS_TO_SEND_ANYTHING = 1e-4
 _PRICE_OF_TWICE_THE_MEMORY = 0.15  # as a share of the time
@@ -45,19 +45,19 @@ class _Candidate(NamedTuple):
     job: Ints  # for each copy, the most urgent first
     machine: Ints
     end: Floats
-    plan: Callable[[Cut], Plan]
+    plan: Callable[[RunCut], Plan]
 
 
 class _Trial(NamedTuple):
     candidate: _Candidate
-    runs: Cut
+    runs: RunCut
     seconds: float
     cost: float  # the seconds, with a price on memory
 
 
 def best_plan(
-    dag: DagData, site: Site, estimate: Estimate, once: Callable[[], Flags]
-) -> tuple[Plan, Cut]:
+    dag: DagData, site: DaskSite, estimate: Estimate, once: Callable[[], Flags]
+) -> tuple[Plan, RunCut]:
     """The jobs must be numbered in Dask's order. `once` is called only if copies are considered."""
     sending = dag.n_jobs * site.delay + dag.graph.size.sum() / site.bandwidth.min()
     problem = new_problem(dag.graph, site.machines, site.delay, step=grid_step(dag.work + sending))
@@ -87,7 +87,7 @@ def best_plan(
 
 
 def _trial(
-    dag: DagData, problem: Problem, site: Site, estimate: Estimate, candidate: _Candidate
+    dag: DagData, problem: Problem, site: DaskSite, estimate: Estimate, candidate: _Candidate
 ) -> _Trial:
     runs = cut(copies_of(dag, *candidate[:3], site.waits), site.waits)
     seconds = runs.time + _sending_seconds(runs, site, estimate.size, problem.machines)
@@ -97,14 +97,14 @@ def _trial(
     return _Trial(candidate, runs, seconds, seconds * (1 + _PRICE_OF_TWICE_THE_MEMORY) ** doublings)
 
 
-def _divisions(dag: DagData, problem: Problem, site: Site) -> Iterator[_Candidate]:
+def _divisions(dag: DagData, problem: Problem, site: DaskSite) -> Iterator[_Candidate]:
     """Each comes in Dask's order, which saves memory, and in one that favours long paths."""
     # The problem numbers a cluster's machines in an order of its own.
     number = np.arange(problem.machines) if problem.links is None else problem.links.number
     in_problem = np.zeros(site.n_threads, np.int32)
     in_problem[number] = np.arange(problem.machines)
 
-    def timed(method: str, runs: Cut) -> Plan:
+    def timed(method: str, runs: RunCut) -> Plan:
         rows = [row for run in runs.runs for row in run]
         job, machine = (np.array(column, np.int32)[rows] for column in runs.copies[:2])
         placement = Placement(job, in_problem[machine], np.empty(len(job)), 0.0)
@@ -139,7 +139,7 @@ def _slices(problem: Problem) -> Ints:
     return np.minimum(middle * problem.machines, problem.machines - 1).astype(np.int32)
 
 
-def _transfer_cost(dag: DagData, site: Site, size: Floats | None) -> float:
+def _transfer_cost(dag: DagData, site: DaskSite, size: Floats | None) -> float:
     """About the mean of what `_sending_seconds` charges."""
     if len(site.bandwidth) == 1:
         return 0.0
@@ -148,7 +148,7 @@ def _transfer_cost(dag: DagData, site: Site, size: Floats | None) -> float:
     return float(size.mean() / site.bandwidth.min()) + _SECONDS_TO_SEND_ANYTHING
 
 
-def _sending_seconds(runs: Cut, site: Site, size: Floats | None, threads: int) -> float:
+def _sending_seconds(runs: RunCut, site: DaskSite, size: Floats | None, threads: int) -> float:
     """A thread's share of the sending, or what the busiest connection takes if that is more.
 
     A result of unknown size is taken to be as much work to send as to make, up to a hop.
@@ -184,7 +184,7 @@ def _unevenness(problem: Problem, candidate: _Candidate, guessed_kind: Ints) -> 
     return float(duration @ (most - np.ceil(count / problem.machines)))
 
 
-def _most_held(runs: Cut, size: Floats | None) -> float:
+def _most_held(runs: RunCut, size: Floats | None) -> float:
     """In bytes, or if sizes are unknown, in results."""
     copies = runs.copies
     weight = [1.0] * len(copies.job) if size is None else size[copies.job].tolist()

@@ -24,7 +24,7 @@ _WORTH_MORE_RUNS = 0.97
 _PAUSE_OVER_MAKESPAN = 0.005
 
 
-class Waits(NamedTuple):
+class RunLatencies(NamedTuple):
     """How long after the end of a run another can start."""
 
     worker: Sequence[int] | Mapping[int, int]  # by machine
@@ -33,7 +33,7 @@ class Waits(NamedTuple):
     pause: float  # on the same machine
 
 
-class Copies(NamedTuple):
+class CopyRows(NamedTuple):
     """The rows of a plan, most urgent first, and the row that each input comes from."""
 
     job: list[int]
@@ -44,8 +44,8 @@ class Copies(NamedTuple):
     readers_elsewhere: list[list[int]]
 
 
-class Cut(NamedTuple):
-    copies: Copies
+class RunCut(NamedTuple):
+    copies: CopyRows
     runs: list[list[int]]  # rows; each run comes after those that feed it
     time: float  # predicted
 
@@ -55,7 +55,9 @@ def parent_lists(dag: DagData) -> list[list[int]]:
     return [parents[first:last] for first, last in pairwise(dag.graph.parent_start.tolist())]
 
 
-def copies_of(dag: DagData, job_of: Ints, machine_of: Ints, ends: Floats, waits: Waits) -> Copies:
+def copies_of(
+    dag: DagData, job_of: Ints, machine_of: Ints, ends: Floats, waits: RunLatencies
+) -> CopyRows:
     """An input comes from the same machine if it can, and else from the copy that arrives first."""
     pairs = zip(job_of.tolist(), machine_of.tolist(), strict=True)
     end_of: dict[tuple[int, int], float] = {}  # a repeat on one machine counts once
@@ -77,14 +79,14 @@ def copies_of(dag: DagData, job_of: Ints, machine_of: Ints, ends: Floats, waits:
     for row, some in enumerate(sources):
         for source in some:
             (here if machines[source] == machines[row] else elsewhere)[source].append(row)
-    return Copies(jobs, machines, dag.graph.duration[jobs].tolist(), sources, here, elsewhere)
+    return CopyRows(jobs, machines, dag.graph.duration[jobs].tolist(), sources, here, elsewhere)
 
 
 def _with_neighbours(
     row_of: Mapping[tuple[int, int], int],
     ends: list[float],
     earliest: Mapping[int, int],
-    waits: Waits,
+    waits: RunLatencies,
 ) -> dict[tuple[int, int], int]:
     """By job and machine, a copy on the same worker that beats the earliest one to it."""
     machines_on: dict[int, list[int]] = {}
@@ -99,7 +101,7 @@ def _with_neighbours(
     }
 
 
-def _play(copies: Copies, longest: float, waits: Waits) -> Cut:
+def _play(copies: CopyRows, longest: float, waits: RunLatencies) -> RunCut:
     """Whenever a machine is free, give it a run of its most urgent jobs that can start."""
     _, machine_of, duration, sources, here, elsewhere = copies
     missing = list(map(len, sources))
@@ -138,7 +140,7 @@ def _play(copies: Copies, longest: float, waits: Waits) -> Cut:
             near = waits.worker[receiver] == waits.worker[machine]
             delay = waits.within_worker if near else waits.between_workers
             heapq.heappush(events, (end + delay, 0, receiver, readers))
-    return Cut(copies, runs, finish)
+    return RunCut(copies, runs, finish)
 
 
 def _count_down(readers: list[int], missing: list[int], startable: list[int]) -> None:
@@ -148,7 +150,7 @@ def _count_down(readers: list[int], missing: list[int], startable: list[int]) ->
             heapq.heappush(startable, reader)
 
 
-def cut(copies: Copies, waits: Waits) -> Cut:
+def cut(copies: CopyRows, waits: RunLatencies) -> RunCut:
     share = sum(copies.duration) / max(len(set(copies.machine)), 1)
     cuts = (_play(copies, share / count, waits) for count in _RUNS_PER_MACHINE)
     best = next(cuts)
@@ -159,13 +161,13 @@ def cut(copies: Copies, waits: Waits) -> Cut:
     return best
 
 
-def cut_in_order(plan: Plan) -> Cut:
+def cut_in_order(plan: Plan) -> RunCut:
     """For a plan in any unit of time."""
     rows = np.lexsort((plan.job, plan.start))
     pause, delay = _PAUSE_OVER_MAKESPAN * plan.makespan, _mean_delay(plan)
     used = np.unique(plan.machine)
     host = used if plan.cluster is None else plan.cluster.host[used]
-    waits = Waits(dict(zip(used.tolist(), host.tolist(), strict=True)), pause, delay, pause)
+    waits = RunLatencies(dict(zip(used.tolist(), host.tolist(), strict=True)), pause, delay, pause)
     copies = copies_of(plan.dag, plan.job[rows], plan.machine[rows], plan.end[rows], waits)
     if plan.cluster is not None:
         speed = plan.cluster.speed[plan.cluster.host[copies.machine]]

@@ -10,7 +10,7 @@ from dask.utils import parse_bytes
 from commsched._model.cluster import ClusterData
 from commsched._model.cluster_checks import new_cluster
 from commsched._runtime.arrays import Floats, Ints
-from commsched.dask._planning.cutting import Waits
+from commsched.dask._planning.cutting import RunLatencies
 from commsched.dask._workers import WorkerInfo, dealt_threads
 
 # Seconds on a cluster with a fast network.
@@ -20,10 +20,10 @@ _DEFAULT_DELAY = 0.05  # in the model, a result also waits for the end of its ru
 _BYTES_PER_SECOND_WITHIN_A_COMPUTER = 1e9
 
 
-class Site(NamedTuple):
+class DaskSite(NamedTuple):
     machines: int | ClusterData
     delay: float
-    waits: Waits
+    waits: RunLatencies
     bandwidth: Floats  # [from worker, to worker]
     computer: Ints  # by worker
 
@@ -32,7 +32,7 @@ class Site(NamedTuple):
         return len(self.waits.worker)
 
 
-def site_of(workers: Sequence[WorkerInfo], delay: float | None) -> Site:
+def site_of(workers: Sequence[WorkerInfo], delay: float | None) -> DaskSite:
     """The workers of one computer must come together. A `delay` holds between all threads."""
     number = {name: at for at, name in enumerate(dict.fromkeys(one.computer for one in workers))}
     computer = np.array([number[worker.computer] for worker in workers])
@@ -42,14 +42,16 @@ def site_of(workers: Sequence[WorkerInfo], delay: float | None) -> Site:
     np.fill_diagonal(bandwidth, np.inf)
     if delay is not None:
         dealt = dealt_threads(workers)
-        return Site(len(dealt), delay, Waits(dealt, delay, delay, _PAUSE), bandwidth, computer)
+        return DaskSite(
+            len(dealt), delay, RunLatencies(dealt, delay, delay, _PAUSE), bandwidth, computer
+        )
     threads, names = np.array([one.threads for one in workers]), [one.address for one in workers]
     if len(number) == 1:  # nothing crosses a connection, so each worker can be a host
         cluster = new_cluster(threads, 1, _PAUSE * np.eye(len(workers)), bandwidth, names)
     else:
         cluster = _computers(list(number), computer, threads, network)
-    waits = Waits(np.repeat(np.arange(len(workers)), threads).tolist(), _PAUSE, HOP, _PAUSE)
-    return Site(cluster, _DEFAULT_DELAY, waits, bandwidth, computer)
+    waits = RunLatencies(np.repeat(np.arange(len(workers)), threads).tolist(), _PAUSE, HOP, _PAUSE)
+    return DaskSite(cluster, _DEFAULT_DELAY, waits, bandwidth, computer)
 
 
 def _computers(names: list[str], computer: Ints, threads: Ints, network: float) -> ClusterData:

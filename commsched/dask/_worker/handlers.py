@@ -13,8 +13,8 @@ from commsched._formats.dask import internals
 from commsched._runtime.collector import collector_paused
 from commsched.dask._reasons import Reason
 from commsched.dask._worker.calls import while_present
-from commsched.dask._worker.farewell import Farewell
 from commsched.dask._worker.messages import OPERATION
+from commsched.dask._worker.shutdown import GracefulShutdown
 from commsched.dask._worker.store import STORES, Store
 
 
@@ -31,7 +31,7 @@ async def listen(dask_worker: Worker) -> None:
         return await reply if inspect.iscoroutine(reply) else reply
 
     if internals.add_handler(dask_worker, OPERATION, answer):
-        await internals.add_plugin(dask_worker, Farewell(), OPERATION)
+        await internals.add_plugin(dask_worker, GracefulShutdown(), OPERATION)
 
 
 async def ask(worker: Worker, address: str, token: str, action: str, **details: Any) -> Any:

@@ -96,7 +96,7 @@ def keep(token: str) -> None:
     if (store := STORES.get((get_worker().address, token))) is not None:
         secede()
         while not store.closed.wait(_KEEPER_SECONDS):
-            if cancelled() and not internals.is_closing(store.worker):  # see `Farewell`
+            if cancelled() and not internals.is_closing(store.worker):  # see `GracefulShutdown`
                 store.close()
 
 

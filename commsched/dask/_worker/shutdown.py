@@ -13,7 +13,7 @@ _MOST_SECONDS = 30  # for a client that does not act
 _SECONDS_BETWEEN_LOOKS = 0.05
 
 
-class Farewell(WorkerPlugin):
+class GracefulShutdown(WorkerPlugin):
     """Dask moves only the results that it knows of. The client has to hand the plan over first."""
 
     async def teardown(self, worker: Worker) -> None:

@@ -1,4 +1,4 @@
-"""The floor: one compiled topological sort, about the least that a scheduler has to do."""
+"""One compiled topological sort, about the least that a scheduler has to do."""
 
 import numpy as np
 from numba import njit
@@ -25,14 +25,14 @@ def _sort(child_start, children):
     return order
 
 
-def floor_seconds(dag):
+def sort_seconds(dag):
     return least_seconds(lambda: _sort(dag._data.graph.child_start, dag._data.graph.children), 8)
 
 
-class Floor:
+class TopologicalSort:
     params = some(FAMILIES)
     param_names = ("graph",)
     unit = "seconds"
 
-    def track_topological_sort(self, graph):
-        return floor_seconds(FAMILIES[graph](MILLION))
+    def track_seconds(self, graph):
+        return sort_seconds(FAMILIES[graph](MILLION))

@@ -24,13 +24,13 @@ def _machines(on_cluster: bool) -> Any:
     return cs.Cluster(cores=[2, 1, 1], speed=[1, 2, 1], delay=1) if on_cluster else _IDENTICAL
 
 
-def rehearse(on_cluster: bool, method: str, jobs: int = _JOBS, **options: Any) -> None:
+def schedule_sample(on_cluster: bool, method: str, jobs: int = _JOBS, **options: Any) -> None:
     cs.schedule(_graph(jobs), _machines(on_cluster), _DELAY, method=method, **options)
 
 
 def _auto(on_cluster: bool) -> None:
     for options in ({}, {"transfer_cost": 1}, {"time_limit": _SEARCH_SECONDS}):
-        rehearse(on_cluster, "auto", **options)
+        schedule_sample(on_cluster, "auto", **options)
 
 
 def _mesh(on_cluster: bool) -> None:
@@ -103,12 +103,16 @@ _SKETCHES = ("registers", "bottom-t")
 _LISTS = ("fast", "list", "copy", "grow")
 
 # Neighbours need different kernels, so that processes seldom wait for each other.
-REHEARSALS: list[Callable[[], None]] = [
+WORKLOADS: list[Callable[[], None]] = [
     _graphs,
     *(partial(_ancestors, sketch) for sketch in _SKETCHES),
-    *(partial(rehearse, on_cluster, name) for name in _LISTS for on_cluster in (True, False)),
-    *(partial(rehearse, False, "near-linear", sketch=sketch) for sketch in _SKETCHES),
-    partial(rehearse, False, "lepere-rapine", compact=False),
+    *(
+        partial(schedule_sample, on_cluster, name)
+        for name in _LISTS
+        for on_cluster in (True, False)
+    ),
+    *(partial(schedule_sample, False, "near-linear", sketch=sketch) for sketch in _SKETCHES),
+    partial(schedule_sample, False, "lepere-rapine", compact=False),
     *(
         partial(use, on_cluster)
         for use in (_mesh, _analysis, _auto)

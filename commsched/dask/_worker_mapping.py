@@ -16,9 +16,9 @@ from commsched.dask._workers import WorkerInfo, dealt_threads
 _NAMES_SHOWN = 8
 
 
-class Seating(NamedTuple):
+class WorkerMapping(NamedTuple):
     worker_of: dict[int, WorkerInfo]  # by machine; empty if there are no workers
-    homes: dict[int, Sequence[WorkerInfo]]  # by job, unless it may run anywhere
+    allowed: dict[int, Sequence[WorkerInfo]]  # by job, unless it may run anywhere
 
 
 class _Bound(NamedTuple):
@@ -30,11 +30,11 @@ class _Bound(NamedTuple):
     by_kind: Flags
 
 
-def seating_for(plan: Plan, workers: Sequence[WorkerInfo]) -> Seating:
+def map_to_workers(plan: Plan, workers: Sequence[WorkerInfo]) -> WorkerMapping:
     """Raises if the workers cannot keep to what the graph asks of its hosts."""
     cluster = as_hosts(plan.dag, plan.cluster or plan.machines)
     if not isinstance(cluster, ClusterData):
-        return Seating(_dealt(plan, workers) if workers else {}, {})
+        return WorkerMapping(_dealt(plan, workers) if workers else {}, {})
     demands = new_demands(plan.dag, cluster)
     bound = _bound(plan, demands)
     # Where the graph tells hosts apart, one without a name goes by its number.
@@ -42,7 +42,7 @@ def seating_for(plan: Plan, workers: Sequence[WorkerInfo]) -> Seating:
     named = _named_hosts(cluster, workers) if by_name else {}
     _require_workers(plan, cluster, bound, named, workers)
     worker_of = _by_host(plan, bound.grouped, named, workers) if workers else {}
-    return Seating(worker_of, _homes(plan, demands, bound, named, worker_of))
+    return WorkerMapping(worker_of, _allowed_workers(plan, demands, bound, named, worker_of))
 
 
 def _dealt(plan: Plan, workers: Sequence[WorkerInfo]) -> dict[int, WorkerInfo]:
@@ -145,7 +145,7 @@ def _place(
     return chosen
 
 
-def _homes(
+def _allowed_workers(
     plan: Plan,
     demands: Demands,
     bound: _Bound,
@@ -153,15 +153,15 @@ def _homes(
     worker_of: Mapping[int, WorkerInfo],
 ) -> dict[int, Sequence[WorkerInfo]]:
     """Each case keeps to the needs of those after it too, since the plan does."""
-    homes: dict[int, Sequence[WorkerInfo]] = {}
+    allowed: dict[int, Sequence[WorkerInfo]] = {}
     hosts = plan.hosts
     for row in np.flatnonzero(np.any(bound, axis=0)).tolist():
         job = int(plan.job[row])
         if bound.grouped[row] or bound.takes_memory[row]:
-            homes[job] = [*homes.get(job, ()), worker_of[plan.machine[row]]]
+            allowed[job] = [*allowed.get(job, ()), worker_of[plan.machine[row]]]
         elif bound.pinned[row]:
-            homes[job] = named[hosts[row]]
+            allowed[job] = named[hosts[row]]
         else:
             able = (demands.work[job, demands.kind] < np.inf).tolist()
-            homes[job] = [worker for host, some in named.items() if able[host] for worker in some]
-    return homes
+            allowed[job] = [worker for host, some in named.items() if able[host] for worker in some]
+    return allowed

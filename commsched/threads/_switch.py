@@ -8,7 +8,7 @@ _LONGEST_SPELL = 512
 _FALLEN_BEHIND = 1.5
 
 
-class Pace:
+class ThreadSwitch:
     """Keeps to the quicker of two ways, and tries the other less and less often.
 
     Callers on several threads may mix up its times, which can only make it choose poorly.
