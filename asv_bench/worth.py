@@ -3,7 +3,7 @@
     python asv_bench/worth.py                  generated graphs, and those in data/
     python asv_bench/worth.py FOLDER           the Parquet graphs in a folder
     python asv_bench/worth.py --candidates     each list scheduler instead of each stage
-    python asv_bench/worth.py --set thrift._WORTH_REPAIRING=1  another value for a constant
+    python asv_bench/worth.py --set communication._WORTH_REPAIRING=1  another value for a constant
 
 A stage runs once for each field of plans that reaches it, so most rows cost little.
 """
@@ -20,9 +20,9 @@ from unittest import mock
 import numpy as np
 
 import commsched as cs
-from commsched._model.problem import posed
+from commsched._machines.problem import posed
 from commsched._runtime.control import Run
-from commsched._schedulers.auto import priced, race, thrift
+from commsched._schedulers.auto import communication, priced, race
 from commsched._schedulers.auto.search import new_search
 from commsched._schedulers.lists import methods
 
@@ -30,7 +30,7 @@ STAGES = {
     f"{group}: {stage.__name__}": stage
     for group, stages in (
         ("shorten", race.SHORTEN),
-        ("send less", thrift.SEND_LESS),
+        ("send less", communication.SEND_LESS),
         ("cheapen", priced.CHEAPEN),
     )
     for stage in stages

@@ -5,7 +5,7 @@ import numpy as np
 import commsched as cs
 from commsched._analysis.bounds import lower_bound, quick_bound
 from commsched._analysis.paths import tails
-from commsched._model.problem import grid_step, new_problem
+from commsched._machines.problem import grid_step, new_problem
 from commsched._runtime.control import Run
 
 from .graphs import FAMILIES, MILLION, some

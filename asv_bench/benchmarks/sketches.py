@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 import commsched as cs
-from commsched._model.problem import new_problem
+from commsched._machines.problem import new_problem
 from commsched._runtime.control import Run
 from commsched._schedulers.phased import methods
 from commsched._schedulers.phased.sketches.estimate import measure_graph

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commsched._analysis.simulation.feeds import Feeds
 from commsched._analysis.simulation.plans import is_shared_in, with_feeds
 from commsched._analysis.timeline import Timeline, new_timeline
 from commsched._analysis.validate import checked_timeline
+from commsched._machines.replay.feeds import Feeds
 from commsched._model.plan import Plan
 from commsched._runtime.control import supervise
 

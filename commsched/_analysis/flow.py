@@ -11,7 +11,6 @@ import numpy as np
 import pyarrow as pa
 
 from commsched._analysis.course import Course
-from commsched._analysis.simulation.feeds import Feeds
 from commsched._analysis.timeline import (
     Sweep,
     Timeline,
@@ -20,12 +19,13 @@ from commsched._analysis.timeline import (
     new_sweep,
     travel_time,
 )
+from commsched._machines.problem import grid_step, horizon_of
+from commsched._machines.replay.feeds import Feeds
 from commsched._model.columns import text_array, times_column, to_arrow
 from commsched._model.edges import parent_at, parent_edges
 from commsched._model.graph import Graph
 from commsched._model.hosts import host_labels
 from commsched._model.plan import Plan
-from commsched._model.problem import grid_step, horizon_of
 from commsched._runtime.arrays import Flags, Floats, Ints, ints
 from commsched._runtime.control import Run, stopped, supervise
 from commsched._runtime.jit import inlined, kernel

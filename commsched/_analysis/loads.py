@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from commsched._analysis.course import Course
-from commsched._analysis.simulation.feeds import Feeds
+from commsched._machines.replay.feeds import Feeds
 from commsched._model.cluster import ClusterData
 from commsched._runtime.arrays import Floats, Ints
 

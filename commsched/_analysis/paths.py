@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from commsched._model.costs import send_time, usual_delay
+from commsched._machines.costs import send_time, usual_delay
+from commsched._machines.problem import Problem
 from commsched._model.edges import parent_at, parent_edges
-from commsched._model.problem import Problem
 from commsched._runtime.arrays import Floats, Ints
 from commsched._runtime.indexing import unsigned
 from commsched._runtime.jit import kernel

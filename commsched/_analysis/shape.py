@@ -3,9 +3,9 @@
 import numpy as np
 
 from commsched._analysis.paths import tails
+from commsched._machines.problem import new_problem
 from commsched._model.columns import all_whole
 from commsched._model.dag import DagData
-from commsched._model.problem import new_problem
 from commsched._runtime.arrays import plain
 
 

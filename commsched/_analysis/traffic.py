@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from commsched._analysis.timeline import free_hosts, group_by_job, tolerance_of
+from commsched._machines.problem import Placement, Problem
 from commsched._model.demands import kinds_of
 from commsched._model.edges import child_at, child_edges
 from commsched._model.graph import Graph
 from commsched._model.plan import Plan
-from commsched._model.problem import Placement, Problem
 from commsched._runtime.arrays import Flags, Floats, Ints, frozen, ints
 from commsched._runtime.control import Run, stopped, supervise
 from commsched._runtime.indexing import between, unsigned
@@ -61,12 +61,14 @@ def count_transfers(plan: Plan) -> int:
 
 def transfers_in(problem: Problem, rows: Placement, run: Run) -> int:
     """`count_transfers`, for a scheduler."""
-    if (links := problem.links) is None:
+    if (platform := problem.platform) is None:
         machines = _identical(problem.duration, problem.machines)
     else:
-        tables = links.delay, links.bandwidth, links.stride
-        is_free = free_hosts(len(links.first_machine) - 1, tables, len(links.size) > 0)
-        machines = _Machines(links.work, links.kind, links.speed, _places(links.host, is_free))
+        tables = platform.delay, platform.bandwidth, platform.stride
+        is_free = free_hosts(len(platform.first_machine) - 1, tables, len(platform.size) > 0)
+        machines = _Machines(
+            platform.work, platform.kind, platform.speed, _places(platform.host, is_free)
+        )
     graph = Graph(*problem[:5], problem.transfer, problem.transfer)
     return _counted(graph, rows[:3], machines, 0.0, run)
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from commsched._analysis.paths import tails
-from commsched._model.links import Links, mean_costs
-from commsched._model.problem import Placement, Problem, even_load, is_limited
-from commsched._model.variants import with_hosts
+from commsched._machines.platform import Platform, mean_costs
+from commsched._machines.problem import Placement, Problem, even_load, is_limited
+from commsched._machines.variants import with_hosts
 from commsched._runtime.arrays import Floats, Ints
 
 # Guesses at the power of the mean delay by which idle time grows, the likeliest first.
@@ -37,12 +37,12 @@ def smaller_clusters(problem: Problem, makespan: float) -> Iterator[Site]:
     A set is rated by its even load, plus the longest path at its mean speed, plus the idle time
     that this makespan has on the whole cluster, scaled by the set's mean delay.
     """
-    links = problem.links
-    if links is None or is_limited(problem) or len(links.first_machine) == 2 or not makespan:
+    platform = problem.platform
+    if platform is None or is_limited(problem) or len(platform.first_machine) == 2 or not makespan:
         return
-    cores, speed = np.diff(links.first_machine), links.speed[links.first_machine[:-1]]
+    cores, speed = np.diff(platform.first_machine), platform.speed[platform.first_machine[:-1]]
     speed = speed / speed[0]
-    orders, distance, within = _around_centres(links, speed, cores * speed)
+    orders, distance, within = _around_centres(platform, speed, cores * speed)
     # Each entry stands for the hosts of its row up to there.
     cores, speed = cores[orders].astype(float), speed[orders]
     count, power = cores.cumsum(axis=1), (cores * speed).cumsum(axis=1)
@@ -63,17 +63,19 @@ def smaller_clusters(problem: Problem, makespan: float) -> Iterator[Site]:
             yield on_hosts(problem, hosts)
 
 
-def _around_centres(links: Links, speed: Floats, power: Floats) -> tuple[Ints, Floats, Floats]:
+def _around_centres(
+    platform: Platform, speed: Floats, power: Floats
+) -> tuple[Ints, Floats, Floats]:
     """Orders of the hosts, with each host's delay to the first, and that between its own cores.
 
     After its centre an order has the nearest hosts, the most powerful first, and last those that
     are slower than the centre. Without a matrix, only two centres are tried.
     """
-    cost, hosts = mean_costs(links), np.arange(len(speed))
-    if links.stride:
-        cost = cost.reshape(links.stride, -1)
+    cost, hosts = mean_costs(platform), np.arange(len(speed))
+    if platform.stride:
+        cost = cost.reshape(platform.stride, -1)
         centres, distance = hosts, (cost + cost.T) / 2
-        within = cost.diagonal() * (np.diff(links.first_machine) > 1)
+        within = cost.diagonal() * (np.diff(platform.first_machine) > 1)
     else:
         centres, distance = np.array([0, power.argmax()]), np.full((2, len(hosts)), cost[1])
         within = np.full(len(hosts), cost[0])

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from commsched._errors import CommschedError
+from commsched._machines.limits import own_memory, units_of
+from commsched._machines.platform import Platform
 from commsched._model.cluster import ClusterData
 from commsched._model.demands import FREE
 from commsched._model.hosts import host_name
-from commsched._model.limits import own_memory, units_of
-from commsched._model.links import Links
 from commsched._runtime.arrays import Flags, Floats, Ints, frozen, ints
 from commsched._runtime.control import Run, stopped
 from commsched._runtime.jit import inlined, kernel
@@ -73,23 +73,23 @@ def _pack(items: _Items, bins: _Bins, in_turn: bool, steps: int, watch: Ints) ->
     return _PACKED
 
 
-def homes(links: Links, cluster: ClusterData) -> Ints:
+def feasible_assignment(platform: Platform, cluster: ClusterData) -> Ints:
     """Fills the quickest hosts in turn, in the graph's order, or else searches, largest first."""
-    n_jobs, limits, first = len(links.work), links.limits, links.first_machine[:-1]
+    n_jobs, limits, first = len(platform.work), platform.limits, platform.first_machine[:-1]
     unit, size = units_of(limits, n_jobs), own_memory(limits, n_jobs)
     home = limits.pin.copy() if len(limits.pin) else np.full(n_jobs, FREE, np.int32)
     pinned, loose = np.flatnonzero(home != FREE), np.flatnonzero(home == FREE)
     spare = limits.capacity - np.bincount(home[pinned], size[pinned], len(first))
     for host in np.flatnonzero(spare < 0)[:1]:
         raise CommschedError(
-            f"the jobs pinned to {_host_names(cluster, links, host[None])} need "
+            f"the jobs pinned to {_host_names(cluster, platform, host[None])} need "
             f"{size[home == host].sum():.10g} of memory, but it has {limits.capacity[host]:.10g}"
         )
-    loose, able = loose[unit[loose] == loose], links.work < np.inf
+    loose, able = loose[unit[loose] == loose], platform.work < np.inf
     # Where a kind cannot run a job, its other jobs say how quick it is.
-    by_kind = links.work.sum(axis=0, where=able) / np.maximum(able.sum(axis=0), 1)
-    hosts = np.argsort(by_kind[links.kind[first]] / links.speed[first], kind="stable")
-    kind = links.kind[first[hosts]]
+    by_kind = platform.work.sum(axis=0, where=able) / np.maximum(able.sum(axis=0), 1)
+    hosts = np.argsort(by_kind[platform.kind[first]] / platform.speed[first], kind="stable")
+    kind = platform.kind[first[hosts]]
 
     def packed(order: Ints, in_turn: bool, steps: int) -> int:
         items = _Items(size[order], able[order], *(ints(len(order)) for _ in range(3)))
@@ -99,7 +99,7 @@ def homes(links: Links, cluster: ClusterData) -> Ints:
         return outcome
 
     if packed(loose, True, 0) != _PACKED:
-        _refuse_overflow(cluster, links, size[loose], able[loose], spare)
+        _refuse_overflow(cluster, platform, size[loose], able[loose], spare)
         loose = loose[falling_order(size[loose])]
         choosy_first = loose[np.argsort(able[loose].sum(axis=1), kind="stable")]
         outcome = packed(choosy_first, False, _SEARCH_STEPS)
@@ -110,25 +110,25 @@ def homes(links: Links, cluster: ClusterData) -> Ints:
     return frozen(home[unit])
 
 
-def _host_names(cluster: ClusterData, links: Links, hosts: Ints) -> str:
-    numbers = np.sort(cluster.host[links.number[links.first_machine[hosts]]])
+def _host_names(cluster: ClusterData, platform: Platform, hosts: Ints) -> str:
+    numbers = np.sort(cluster.host[platform.number[platform.first_machine[hosts]]])
     names = [host_name(cluster, host) for host in numbers[:_HOSTS_NAMED]]
     return ", ".join(names + ["..."] * (len(hosts) > _HOSTS_NAMED))
 
 
 def _refuse_overflow(
-    cluster: ClusterData, links: Links, size: Floats, able: Flags, spare: Floats
+    cluster: ClusterData, platform: Platform, size: Floats, able: Flags, spare: Floats
 ) -> None:
     """The jobs that only some kinds can run have to fit the hosts of those kinds together."""
-    first = links.first_machine[:-1]
+    first = platform.first_machine[:-1]
     for kinds in [np.ones(able.shape[1], bool), *np.unique(able, axis=0)[:_MOST_KIND_SETS]]:
-        hosts = np.flatnonzero(kinds[links.kind[first]])
+        hosts = np.flatnonzero(kinds[platform.kind[first]])
         needed, room = size[~able[:, ~kinds].any(axis=1)].sum(), spare[hosts].sum()
         if needed > room:
-            which = "" if kinds.all() else f" that need {_host_names(cluster, links, hosts)}"
+            which = "" if kinds.all() else f" that need {_host_names(cluster, platform, hosts)}"
             raise CommschedError(
                 f"the jobs{which} do not fit: they need {needed:.10g} of memory, and have "
-                f"{room:.10g}{' beside the pinned jobs' * bool(len(links.limits.pin))}"
+                f"{room:.10g}{' beside the pinned jobs' * bool(len(platform.limits.pin))}"
             )
 
 

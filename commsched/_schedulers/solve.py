@@ -4,12 +4,8 @@ import time
 from typing import Any
 
 from commsched._errors import CommschedError
-from commsched._model.checks import MAX_TIME, span, whole_number
-from commsched._model.cluster import ClusterData, times_are_whole
-from commsched._model.dag import DagData
-from commsched._model.demands import as_hosts
-from commsched._model.plan import Plan
-from commsched._model.problem import (
+from commsched._machines.feasibility import keep_if_shorter, true_plan
+from commsched._machines.problem import (
     Placement,
     Problem,
     horizon_of,
@@ -18,12 +14,16 @@ from commsched._model.problem import (
     named,
     posed,
 )
+from commsched._model.checks import MAX_TIME, span, whole_number
+from commsched._model.cluster import ClusterData, times_are_whole
+from commsched._model.dag import DagData
+from commsched._model.demands import as_hosts
+from commsched._model.plan import Plan
 from commsched._runtime.arrays import Flags, frozen
 from commsched._runtime.control import Progress, Run, supervise
 from commsched._schedulers.fast.greedy import greedy
 from commsched._schedulers.methods import METHODS
-from commsched._schedulers.serial import serial, with_homes
-from commsched._schedulers.timing.truth import keep_if_shorter, true_plan
+from commsched._schedulers.serial import serial, with_assignment
 
 
 def solve(
@@ -80,7 +80,9 @@ def solve(
         if not METHODS[method].weighs_transfers:
             return plain
         # Past the ceiling for one transfer, a higher price changes nothing.
-        return plain._replace(transfer_price=float(min(transfer_cost / count, 2 * plain.ceiling)))
+        return plain._replace(
+            transfer_price=float(min(transfer_cost / count, 2 * plain.upper_bound))
+        )
 
     def place(run: Run, horizon: float) -> tuple[Placement, bool]:
         nonlocal problem
@@ -91,7 +93,7 @@ def solve(
                 keep_if_shorter(problem, run, named(greedy(problem, run), "fast"))
         found = scheduler(problem, run, seed, **options)
         rows = true_plan(problem, found, run)
-        if rows is None or (rows.makespan > problem.ceiling and options.get("compact", True)):
+        if rows is None or (rows.makespan > problem.upper_bound and options.get("compact", True)):
             rows = serial(problem)._replace(stats=found.stats)
         if rows.makespan >= MAX_TIME:
             raise CommschedError("the makespan is past the limit of 2**53: use a larger unit")
@@ -117,7 +119,7 @@ def solve(
         seed=seed,
         job=frozen(rows.job),
         machine=frozen(
-            rows.machine if problem.links is None else problem.links.number[rows.machine]
+            rows.machine if problem.platform is None else problem.platform.number[rows.machine]
         ),
         start=frozen(rows.start),
         whole=whole,
@@ -132,11 +134,11 @@ def _pose(
 ) -> Problem:
     problem = posed(dag, machines, delay, horizon=horizon, once=once)
     if isinstance(machines, ClusterData):
-        problem = with_homes(problem, machines)
-    if problem.ceiling >= MAX_TIME:
+        problem = with_assignment(problem, machines)
+    if problem.upper_bound >= MAX_TIME:
         raise CommschedError("the makespan is past the limit of 2**53: use a larger unit")
-    if problem.ceiling >= problem.step * MAX_TIME:  # limits can force slow hosts, and transfers
-        return _pose(dag, machines, delay, once, problem.ceiling)
+    if problem.upper_bound >= problem.step * MAX_TIME:  # limits can force slow hosts, and transfers
+        return _pose(dag, machines, delay, once, problem.upper_bound)
     return problem
 
 

@@ -9,9 +9,9 @@ from commsched._analysis.paths import heads
 from commsched._errors import CommschedError
 from commsched._formats.registry import output_format
 from commsched._formats.writers.slices import write_graph
+from commsched._machines.problem import new_problem
 from commsched._model import columns
 from commsched._model.dag import DagData
-from commsched._model.problem import new_problem
 from commsched._runtime.control import supervise
 from commsched._runtime.sorting import rising_order
 

@@ -14,13 +14,13 @@ from commsched._errors import CommschedError
 from commsched._formats.plan_stamps import plan_stamp
 from commsched._formats.reading import Reading, give_back_memory
 from commsched._formats.stamps import Stamp
+from commsched._machines.platform import pairs_by_link
+from commsched._machines.problem import grid_step, horizon_of
 from commsched._model import columns
 from commsched._model.checks import MAX_TIME
 from commsched._model.cluster import ClusterData
 from commsched._model.dag import DagData
-from commsched._model.links import pairs_by_link
 from commsched._model.plan import Plan
-from commsched._model.problem import grid_step, horizon_of
 from commsched._schedulers.solve import solve
 from commsched._slices.graphs import SlicedGraph
 from commsched._slices.survey import Outline, survey

@@ -5,7 +5,7 @@ from numba import njit
 from scipy import sparse
 
 import commsched as cs
-from commsched._model.problem import new_problem
+from commsched._machines.problem import new_problem
 from commsched._runtime.control import Run
 from commsched._schedulers.improve.anneal import anneal
 from commsched._schedulers.methods import METHODS

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import commsched as cs
-from commsched._model.problem import grid_step, new_problem
+from commsched._machines.problem import grid_step, new_problem
 from commsched._runtime.chance import new_random
 from commsched._runtime.control import Run
 from commsched._schedulers.auto import race as auto

@@ -6,11 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import commsched as cs
-from commsched._model.problem import posed
+from commsched._machines.problem import posed
+from commsched._machines.replay.compaction import compacted
 from commsched._runtime.control import Run
 from commsched._schedulers.fast.greedy import greedy
 from commsched._schedulers.host_sets import on_hosts, smaller_clusters
-from commsched._schedulers.timing.retime import compacted
 from tests.clusters import cluster_cases
 
 FAR = 10_000
@@ -61,15 +61,15 @@ def test_a_rack_is_found_among_scattered_hosts():
     cluster = cluster_of([(1, 1, FAR)] * 90 + [(1, 1, 1)] * 8)
     problem = posed(cs.generate.wavefront(jobs=400)._data, cluster._data, 0)
     site = next(smaller_clusters(problem, problem.work))
-    assert sorted(problem.links.number[site.machine]) == list(range(90, 98))
+    assert sorted(problem.platform.number[site.machine]) == list(range(90, 98))
 
 
 @given(cluster_cases(), st.randoms())
 def test_a_plan_on_some_hosts_keeps_its_times_on_all(case, rng):
     problem = posed(case.dag()._data, case.cluster()._data, case.delay)
-    if problem.links is not None:
-        hosts = range(len(problem.links.first_machine) - 1)
+    if problem.platform is not None:
+        hosts = range(len(problem.platform.first_machine) - 1)
         site = on_hosts(problem, np.array(rng.sample(hosts, rng.randint(1, len(hosts)))))
         rows = compacted(site.problem, greedy(site.problem, Run(1)), Run(1))
-        if rows.makespan <= problem.ceiling:
+        if rows.makespan <= problem.upper_bound:
             assert compacted(problem, site.back(rows), Run(1)).start.tolist() == rows.start.tolist()

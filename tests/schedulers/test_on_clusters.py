@@ -7,7 +7,7 @@ from hypothesis import given
 
 import commsched as cs
 from commsched._analysis.paths import heads
-from commsched._model.problem import new_problem
+from commsched._machines.problem import new_problem
 from commsched._schedulers.methods import METHODS
 from tests.clusters import ClusterCase, Hosts, check_on_cluster, cluster_cases, random_hosts
 from tests.reference import random_case

@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import commsched as cs
-from commsched._model.problem import grid_step, new_problem
-from commsched._model.variants import induced
+from commsched._machines.problem import grid_step, new_problem
+from commsched._machines.variants import induced
 from commsched._runtime.control import Run
 from commsched._schedulers.partition.blocks import blocks, depths_of, slices
 from commsched._schedulers.partition.components import components

@@ -7,9 +7,9 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from commsched._model.problem import Placement, new_problem
+from commsched._machines.problem import Placement, new_problem
+from commsched._machines.replay.compaction import compact, retime
 from commsched._runtime.control import Run
-from commsched._schedulers.timing.retime import compact, retime
 from tests.reference import random_case
 
 

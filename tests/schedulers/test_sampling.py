@@ -5,7 +5,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import commsched as cs
-from commsched._model.problem import grid_step, new_problem
+from commsched._machines.problem import grid_step, new_problem
 from commsched._runtime.control import Run
 from commsched._schedulers.auto import effort, sampling, search
 from commsched._schedulers.lists import methods

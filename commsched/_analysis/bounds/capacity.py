@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commsched._model.links import Links, is_between_hosts
-from commsched._model.problem import Problem
+from commsched._machines.platform import Platform, is_between_hosts
+from commsched._machines.problem import Problem
 from commsched._runtime.arrays import Floats
 from commsched._runtime.jit import inlined
 
@@ -45,13 +45,13 @@ def least_delay(problem: Problem) -> float:
 
 
 def _are_equally_fast(problem: Problem) -> bool:
-    return problem.links is None or problem.links.speed.min() == problem.links.speed[0]
+    return problem.platform is None or problem.platform.speed.min() == problem.platform.speed[0]
 
 
 def total_speed(problem: Problem) -> float:
-    if problem.links is None or _are_equally_fast(problem):
+    if problem.platform is None or _are_equally_fast(problem):
         return float(problem.machines)
-    return fsum(problem.links.speed / problem.links.speed[0]) * (1 + _MARGIN)
+    return fsum(problem.platform.speed / problem.platform.speed[0]) * (1 + _MARGIN)
 
 
 def time_to_share(problem: Problem, work: float | Fraction) -> float:
@@ -61,27 +61,27 @@ def time_to_share(problem: Problem, work: float | Fraction) -> float:
 
 
 def new_reach(problem: Problem) -> Reach:
-    if problem.links is None:
+    if problem.platform is None:
         time = work = np.unique([0.0, min(least_delay(problem), problem.work)])
     else:
-        time, work = _reach_on_cluster(problem.links, problem.work)
+        time, work = _reach_on_cluster(problem.platform, problem.work)
     total = total_speed(problem)
     speed = np.append(np.maximum(np.diff(work) / np.diff(time), 1.0), total)
     return Reach(time, work, speed, problem.step, _are_equally_fast(problem))
 
 
-def _reach_on_cluster(links: Links, longest: float) -> tuple[Floats, Floats]:
+def _reach_on_cluster(platform: Platform, longest: float) -> tuple[Floats, Floats]:
     """The work is convex in the time, so straight lines between a few times overstate it."""
-    cores = np.diff(links.first_machine)
-    speed = links.speed[links.first_machine[:-1]] / links.speed[0]
-    distance = _distances(links, longest)
+    cores = np.diff(platform.first_machine)
+    speed = platform.speed[platform.first_machine[:-1]] / platform.speed[0]
+    distance = _distances(platform, longest)
     times = np.unique(np.append(distance, 0.0))
     if len(times) > _MOST_DISTANCES:
         times = np.unique(np.quantile(times, np.linspace(0, 1, _MOST_DISTANCES), method="lower"))
 
     def most_work(time: float) -> float:
         useful = np.maximum(time - distance, 0.0)
-        if links.stride:
+        if platform.stride:
             within = useful.diagonal().copy()
             np.fill_diagonal(useful, 0.0)
             from_others = (cores * speed) @ useful
@@ -92,22 +92,24 @@ def _reach_on_cluster(links: Links, longest: float) -> tuple[Floats, Floats]:
     return times, np.array([most_work(time) for time in times]) * (1 + _MARGIN * len(cores))
 
 
-def _distances(links: Links, longest: float) -> Floats:
+def _distances(platform: Platform, longest: float) -> Floats:
     """By link, the least time in which a job can feed a descendant on another machine."""
-    distance = links.delay.copy()
-    if len(links.own_delay):
-        distance += links.own_delay.min() * is_between_hosts(links.stride)
-    if len(links.size):
+    distance = platform.delay.copy()
+    if len(platform.own_delay):
+        distance += platform.own_delay.min() * is_between_hosts(platform.stride)
+    if len(platform.size):
         with np.errstate(over="ignore"):
-            distance += np.floor(links.size.min() / links.bandwidth / links.step) * links.step
+            distance += (
+                np.floor(platform.size.min() / platform.bandwidth / platform.step) * platform.step
+            )
     distance = np.minimum(distance, longest)
-    if not links.stride:
+    if not platform.stride:
         return distance
     # A chain of jobs may take a way round that is shorter than the link.
-    distance = distance.reshape(links.stride, links.stride)
-    if links.stride <= _MOST_HOSTS_TO_ROUTE:
-        for via in range(links.stride):
+    distance = distance.reshape(platform.stride, platform.stride)
+    if platform.stride <= _MOST_HOSTS_TO_ROUTE:
+        for via in range(platform.stride):
             np.minimum(distance, distance[:, via, None] + distance[via], out=distance)
         return distance
-    apart = distance + np.diag(np.full(links.stride, np.inf))
+    apart = distance + np.diag(np.full(platform.stride, np.inf))
     return np.minimum(distance, apart.min(axis=1)[:, None] + apart.min(axis=0))

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from commsched._machines.problem import Problem, is_shared
 from commsched._model.edges import n_parents, parent_at, parent_edges
-from commsched._model.problem import Problem, is_shared
 from commsched._runtime.arrays import Floats, Ints
 from commsched._runtime.control import Run, stopped
 from commsched._runtime.heap import Heap, new_heap, pop, push
@@ -64,11 +64,11 @@ def _raise(
 
 
 def raise_by_connections(problem: Problem, release: Floats, run: Run) -> None:
-    links = problem.links
-    if links is None or not is_shared(problem) or links.connection.max() == np.inf:
+    platform = problem.platform
+    if platform is None or not is_shared(problem) or platform.connection.max() == np.inf:
         return
-    speed = np.bincount(links.host, links.speed).max() / links.speed[0]
-    rates = np.array([speed * (1 + _MARGIN * len(links.host)), links.connection.max()])
+    speed = np.bincount(platform.host, platform.speed).max() / platform.speed[0]
+    rates = np.array([speed * (1 + _MARGIN * len(platform.host)), platform.connection.max()])
     latest = new_heap(int(np.diff(problem.parent_start).max()))
     with run.step("lower bound", len(release)) as watch:
-        _raise(problem, release, links.size, latest, rates, watch)
+        _raise(problem, release, platform.size, latest, rates, watch)

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from commsched._analysis.bounds.capacity import Reach, time_to_gather
 from commsched._analysis.bounds.cones import LANES, Cones, new_cones, weigh
+from commsched._machines.lookahead import AHEAD, prefetch_neighbours, queue_ready_children
+from commsched._machines.problem import Problem, edge_delay
 from commsched._model.edges import n_children, parent_at, parent_edges
-from commsched._model.lookahead import AHEAD, prefetch_neighbours, queue_ready_children
-from commsched._model.problem import Problem, edge_delay
 from commsched._runtime.arrays import Floats, Ints
 from commsched._runtime.control import Run, stopped
 from commsched._runtime.indexing import unsigned
@@ -198,4 +198,4 @@ def raise_by_phases(
     phase = _Phase(scale, reach, release, waiting, place, queue, sources, members, cones)
     # The reach stands for the links, so a cluster needs no kernel of its own.
     with run.step("lower bound", n_jobs) as watch:
-        _raise_by_phases(problem._replace(links=None), phase, tally, steps / n_jobs, watch)
+        _raise_by_phases(problem._replace(platform=None), phase, tally, steps / n_jobs, watch)

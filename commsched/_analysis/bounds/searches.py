@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from commsched._analysis.bounds.capacity import Reach, least_delay, time_to_gather
+from commsched._machines.problem import Problem, edge_delay
 from commsched._model.edges import n_parents, parent_at, parent_edges
-from commsched._model.problem import Problem, edge_delay
 from commsched._runtime.arrays import Floats, Ints
 from commsched._runtime.bits import bit, trailing_zeros
 from commsched._runtime.control import Run, stopped
@@ -209,7 +209,7 @@ def _new_budget(problem: Problem, reach: Reach, effort: int, is_promising: bool)
     delay = problem.latency + (float(problem.transfer.mean()) if len(problem.transfer) else 0.0)
     is_affordable = is_promising and 2 * n_jobs * edges_within(delay) <= effort
     per_job = effort / n_jobs / (1 if is_affordable else _THRIFT)
-    in_reach = 0.0 if problem.links is None else 2 * edges_within(reach.work[-1])
+    in_reach = 0.0 if problem.platform is None else 2 * edges_within(reach.work[-1])
     by_any_job = int(min(in_reach, per_job / _THRIFT))
     return _Budget(at_first, per_job if is_affordable else 0.0, per_job, by_any_job)
 
@@ -234,4 +234,4 @@ def raise_by_searches(
             watch=watch,
         )
         # The reach stands for the links, so a cluster needs no kernel of its own.
-        _raise_by_searches(problem._replace(links=None), search, budget)
+        _raise_by_searches(problem._replace(platform=None), search, budget)

@@ -13,8 +13,8 @@ from commsched._analysis.bounds.phases import raise_by_phases, scales
 from commsched._analysis.bounds.searches import raise_by_searches
 from commsched._analysis.bounds.windows import by_ending, by_window
 from commsched._analysis.paths import tails
+from commsched._machines.problem import Problem, posed
 from commsched._model.plan import Plan
-from commsched._model.problem import Problem, posed
 from commsched._runtime.arrays import Floats, plain
 from commsched._runtime.control import Run, supervise
 from commsched._runtime.sorting import rising_order

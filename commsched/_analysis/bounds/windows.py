@@ -6,7 +6,7 @@ from math import frexp
 import numpy as np
 
 from commsched._analysis.bounds.capacity import Reach, time_to_share, total_speed
-from commsched._model.problem import Problem
+from commsched._machines.problem import Problem
 from commsched._runtime.arrays import Floats, Ints
 from commsched._runtime.control import Run, stopped
 from commsched._runtime.heap import Heap, new_heap, pop, push

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commsched._analysis.simulation.rows import NONE
 from commsched._analysis.timeline import running_order
 from commsched._errors import InfeasibleSchedule
+from commsched._machines.replay.rows import NONE
 from commsched._model.graph import Graph
 from commsched._model.plan import Plan
 from commsched._runtime.arrays import Flags, Floats, Ints, ints

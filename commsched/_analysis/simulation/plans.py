@@ -5,21 +5,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commsched._analysis.simulation.events import Times, shared_times
-from commsched._analysis.simulation.feeds import Feeds, feeds_of
 from commsched._analysis.simulation.order import workable_order
-from commsched._analysis.simulation.rows import Rows
-from commsched._analysis.simulation.unshared import unshared_times
-from commsched._analysis.simulation.wiring import Wiring, wired
 from commsched._analysis.validate import check_places
 from commsched._errors import CommschedError
+from commsched._machines.platform import Platform
+from commsched._machines.problem import Problem, is_shared, posed
+from commsched._machines.replay.events import Times, shared_times
+from commsched._machines.replay.feeds import Feeds, feeds_of
+from commsched._machines.replay.rows import Rows
+from commsched._machines.replay.unshared import unshared_times
+from commsched._machines.replay.wiring import Wiring, wired
 from commsched._model.checks import MAX_TIME
 from commsched._model.cluster import ClusterData, times_are_whole
 from commsched._model.dag import DagData
 from commsched._model.demands import as_hosts
-from commsched._model.links import Links
 from commsched._model.plan import Plan
-from commsched._model.problem import Problem, is_shared, posed
 from commsched._runtime.arrays import Floats, Ints, frozen
 from commsched._runtime.control import Run
 
@@ -34,7 +34,7 @@ class _Simulated(Plan):
 class _Outcome(NamedTuple):
     order: Ints  # the plan's rows, as the simulation numbers them
     start: Floats
-    network: tuple[Links, Wiring, Times] | None  # None if no connection is shared
+    network: tuple[Platform, Wiring, Times] | None  # None if no connection is shared
 
 
 def is_shared_in(plan: Plan) -> bool:
@@ -45,13 +45,15 @@ def is_shared_in(plan: Plan) -> bool:
 
 def _on_machines(problem: Problem, machines: int | ClusterData, used: Ints) -> Problem:
     """With just these machines: a problem leaves out those that its schedulers have no use for."""
-    links = problem.links
-    if links is not None and isinstance(machines, ClusterData):
-        first = links.first_machine[:-1]
-        alike = first[np.argsort(links.number[first])][machines.host[used]]
-        host, speed, kind = (frozen(each[alike]) for each in (links.host, links.speed, links.kind))
-        links = links._replace(host=host, speed=speed, kind=kind)
-    return problem._replace(links=links, machines=len(used))
+    platform = problem.platform
+    if platform is not None and isinstance(machines, ClusterData):
+        first = platform.first_machine[:-1]
+        alike = first[np.argsort(platform.number[first])][machines.host[used]]
+        host, speed, kind = (
+            frozen(each[alike]) for each in (platform.host, platform.speed, platform.kind)
+        )
+        platform = platform._replace(host=host, speed=speed, kind=kind)
+    return problem._replace(platform=platform, machines=len(used))
 
 
 def _carry_out(plan: Plan, dag: DagData, run: Run) -> _Outcome:
@@ -63,10 +65,13 @@ def _carry_out(plan: Plan, dag: DagData, run: Run) -> _Outcome:
     horizon = 0.0
     while horizon < MAX_TIME:
         problem = _on_machines(posed(dag, machines, plan.delay, horizon=horizon), machines, used)
-        if problem.links is not None and is_shared(problem):
+        if problem.platform is not None and is_shared(problem):
             wiring = wired(problem, rows, run)
-            times = shared_times(problem.links, rows, wiring, run)
-            outcome, end = _Outcome(order, times.start, (problem.links, wiring, times)), times.end
+            times = shared_times(problem.platform, rows, wiring, run)
+            outcome, end = (
+                _Outcome(order, times.start, (problem.platform, wiring, times)),
+                times.end,
+            )
         else:
             start, end = unshared_times(problem, rows.job, rows.machine, run)
             outcome = _Outcome(order, start, None)

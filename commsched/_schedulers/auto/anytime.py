@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from commsched._analysis.bounds import FULL_EFFORT, lower_bound
+from commsched._machines.replay.compaction import compacted
+from commsched._schedulers.auto.communication import sending_less
 from commsched._schedulers.auto.improving import IMPROVE
 from commsched._schedulers.auto.priced import weighing
 from commsched._schedulers.auto.search import Entry, Search, keeping_cheapest
-from commsched._schedulers.auto.thrift import sending_less
 from commsched._schedulers.lists.methods import varied
-from commsched._schedulers.timing.retime import compacted
 
 _SWEEPS_PER_TURN = 16
 _STARTS_PER_TURN = 4
@@ -69,6 +69,6 @@ def search_until(search: Search, first: Entry, deadline: float) -> Entry:
     best = search.better(best, compacted(problem, best.rows, run))
     if not problem.transfer_price:
         with run.until(deadline):
-            thrifty = sending_less(replace(search, bound=longer.bound), [best])[0]
-            best = thrifty if thrifty.makespan <= first.makespan else best
+            sparing = sending_less(replace(search, bound=longer.bound), [best])[0]
+            best = sparing if sparing.makespan <= first.makespan else best
     return best

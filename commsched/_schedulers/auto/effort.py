@@ -4,11 +4,11 @@ import math
 from typing import NamedTuple
 
 from commsched._analysis.bounds import FULL_EFFORT
-from commsched._model.problem import Problem, is_limited, is_shared
+from commsched._machines.problem import Problem, is_limited, is_shared
 from commsched._schedulers.fast.method import EQUALLY_SHORT
 from commsched._schedulers.hosting.annealing import steps_to_anneal
 from commsched._schedulers.hosting.candidates import ON_DEVICES, ON_SHARED
-from commsched._schedulers.hosting.rents import has_rents
+from commsched._schedulers.hosting.prices import has_prices
 from commsched._schedulers.improve.anneal import can_anneal
 from commsched._schedulers.lists import methods
 from commsched._schedulers.lists.methods import Candidate
@@ -39,7 +39,7 @@ class Effort(NamedTuple):
     candidates: tuple[Candidate, ...]  # the list schedulers to start from
     regrow: bool  # whether to partition again, by the times of the best plan
     fewer_hosts: bool  # whether smaller clusters are tried
-    rents: int  # the rounds in which a price on memory is sought
+    pricing_rounds: int  # the rounds in which a price on memory is sought
     bound: int  # the steps for the lower bound
     rehosting: int  # the steps in each round of annealing hosts
     polishing: int  # the short rounds that follow those
@@ -54,7 +54,7 @@ class Effort(NamedTuple):
 
 def effort_for(problem: Problem) -> Effort:
     size = len(problem.duration) + len(problem.parents) // 3
-    is_cluster = problem.links is not None
+    is_cluster = problem.platform is not None
     # Small graphs can afford more passes; the time still grows with the size.
     passes = round(_PASSES_AT_SIZE_1 / math.sqrt(size or 1))
     passes = min(max(passes, _FEWEST_PASSES), _MOST_PASSES)
@@ -76,7 +76,7 @@ def effort_for(problem: Problem) -> Effort:
         candidates=candidates,
         regrow=True,
         fewer_hosts=True,
-        rents=min(passes // 2, 12) * has_rents(problem),
+        pricing_rounds=min(passes // 2, 12) * has_prices(problem),
         rehosting=steps_to_anneal(problem, rehosting),
         polishing=passes // 2 * is_shared(problem),
         bound=FULL_EFFORT * (passes == _MOST_PASSES),
@@ -97,7 +97,7 @@ def effort_for(problem: Problem) -> Effort:
         finalists=1,
         busy=1.01,
         candidates=special[:3] or usual,
-        rents=0,
+        pricing_rounds=0,
         regrow=False,
         sweeps=0,
         cuts=() if is_cluster else CUTS[:1],

@@ -7,13 +7,13 @@ from itertools import cycle, islice
 
 import numpy as np
 
+from commsched._machines.replay.compaction import compacted
 from commsched._runtime.chance import new_random
 from commsched._schedulers.auto.search import Entry, Plans, Search, Stage
 from commsched._schedulers.hosting.annealing import Heat, anneal_hosts
 from commsched._schedulers.improve.anneal import anneal
 from commsched._schedulers.improve.passes import improvements
 from commsched._schedulers.improve.sweep import Sweep, sweep
-from commsched._schedulers.timing.retime import compacted
 
 _MOST_FRUITLESS_SWEEPS = 20
 # A sweep's target as a share of the makespan, and its price of a transfer in transfer costs.

@@ -3,13 +3,13 @@
 from dataclasses import replace
 from math import inf
 
-from commsched._model.problem import Placement, Problem, is_limited
+from commsched._machines.problem import Placement, Problem, is_limited
 from commsched._runtime.control import Run
 from commsched._schedulers.auto.anytime import search_until
+from commsched._schedulers.auto.communication import sending_less, without_transfers
 from commsched._schedulers.auto.priced import CHEAPEN
 from commsched._schedulers.auto.race import SHORTEN
 from commsched._schedulers.auto.search import keeping_cheapest, new_search, until_settled
-from commsched._schedulers.auto.thrift import sending_less, without_transfers
 
 
 def auto_schedule(
@@ -35,6 +35,6 @@ def _is_plain(problem: Problem) -> bool:
 
     At a huge price nothing is sent. But a cluster's hosts may still be worth a search.
     """
-    if problem.links is None and problem.transfer_price >= problem.ceiling:
+    if problem.platform is None and problem.transfer_price >= problem.upper_bound:
         return True
     return not is_limited(problem) and (problem.work == 0 or problem.machines == 1)

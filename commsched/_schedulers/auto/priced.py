@@ -1,12 +1,12 @@
 """The stages that look for the least makespan plus price of transfers."""
 
-from commsched._model.problem import Placement, Problem, named
-from commsched._model.variants import with_fewer_machines
+from commsched._machines.problem import Placement, Problem, named
+from commsched._machines.variants import with_fewer_machines
 from commsched._runtime.control import Run
+from commsched._schedulers.auto.communication import without_transfers
 from commsched._schedulers.auto.effort import CUTS
 from commsched._schedulers.auto.improving import annealed, swept
 from commsched._schedulers.auto.search import Plans, Search, Stage, Start
-from commsched._schedulers.auto.thrift import without_transfers
 from commsched._schedulers.lists.grow import STAY, follow
 from commsched._schedulers.lists.insertion import Style
 from commsched._schedulers.lists.methods import SOME_COPIES, Candidate

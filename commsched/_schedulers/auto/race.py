@@ -5,13 +5,13 @@ from itertools import islice
 
 from commsched._analysis.bounds import FULL_EFFORT, lower_bound, quick_bound
 from commsched._analysis.paths import tails
-from commsched._model.problem import named
+from commsched._machines.problem import named
 from commsched._schedulers.auto.improving import IMPROVE
 from commsched._schedulers.auto.sampling import middle_slice, promising
 from commsched._schedulers.auto.search import Plans, Search, new_search, until_settled
 from commsched._schedulers.fast.method import fast_schedule
 from commsched._schedulers.host_sets import on_hosts, smaller_clusters
-from commsched._schedulers.hosting.rents import with_rents
+from commsched._schedulers.hosting.prices import with_memory_prices
 from commsched._schedulers.lists.methods import LIGHT_COPIES, tight_parts_at
 from commsched._schedulers.methods import METHODS
 from commsched._schedulers.serial import serial
@@ -42,8 +42,10 @@ def regrown(search: Search, plans: Plans) -> Plans:
     return search.trying(plans, [tight_parts_at(search.problem, plans[0].rows)])
 
 
-def rented(search: Search, plans: Plans) -> Plans:
-    for rows in islice(with_rents(search.problem, search.run), search.effort.rents):
+def memory_priced(search: Search, plans: Plans) -> Plans:
+    for rows in islice(
+        with_memory_prices(search.problem, search.run), search.effort.pricing_rounds
+    ):
         plans = search.leaders([*plans, search.enter(named(rows, "list"))])
     return plans
 
@@ -92,4 +94,4 @@ def guaranteed(search: Search, plans: Plans) -> Plans:
     return search.leaders([*plans, search.enter(named(phased, "near-linear"))])
 
 
-SHORTEN = (fast, listed, regrown, on_fewer_hosts, rented, bounded, *IMPROVE, guaranteed)
+SHORTEN = (fast, listed, regrown, on_fewer_hosts, memory_priced, bounded, *IMPROVE, guaranteed)

@@ -8,15 +8,15 @@ import numpy as np
 
 from commsched._analysis.paths import tails
 from commsched._analysis.traffic import transfers_in
-from commsched._model.problem import Placement, Problem, is_limited
-from commsched._model.variants import induced
+from commsched._machines.feasibility import true_plan
+from commsched._machines.problem import Placement, Problem, is_limited
+from commsched._machines.variants import induced
 from commsched._runtime.arrays import Ints
 from commsched._schedulers.auto.search import Search, Start
 from commsched._schedulers.fast.greedy import append_to_owners
 from commsched._schedulers.lists.halves import in_halves
 from commsched._schedulers.lists.methods import Candidate
 from commsched._schedulers.partition.multilevel import Cut, partition
-from commsched._schedulers.timing.truth import true_plan
 
 _SHARE, _LEAST_JOBS, _MOST_JOBS = 1 / 24, 8_000, 100_000
 _QUANTILE_POINTS = 8192

@@ -11,13 +11,13 @@ import numpy as np
 
 from commsched._analysis.bounds import load_bound
 from commsched._analysis.traffic import transfers_in
-from commsched._model.problem import Placement, Problem
+from commsched._machines.feasibility import true_plan
+from commsched._machines.problem import Placement, Problem
 from commsched._runtime.arrays import Ints
 from commsched._runtime.control import Run
 from commsched._schedulers.auto.effort import Effort, effort_for
 from commsched._schedulers.lists.methods import Candidate
 from commsched._schedulers.partition.multilevel import Cut, partition
-from commsched._schedulers.timing.truth import true_plan
 
 
 @dataclass(eq=False)
@@ -51,7 +51,7 @@ class Search:
     def enter(self, rows: Placement | None) -> Entry | None:
         """Every plan comes through here. None if it breaks a limit, or is of no use."""
         rows = true_plan(self.problem, rows, self.run)
-        if rows is None or rows.makespan > self.problem.ceiling:
+        if rows is None or rows.makespan > self.problem.upper_bound:
             return None
         entry = Entry(
             rows, rows.makespan, cache(partial(transfers_in, self.problem, rows, self.run))

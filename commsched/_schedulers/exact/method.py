@@ -6,13 +6,13 @@ from contextlib import closing
 
 from commsched._analysis.bounds import lower_bound
 from commsched._errors import CommschedError, missing_extra
-from commsched._model.problem import Placement, Problem, shortest
+from commsched._machines.feasibility import true_plan
+from commsched._machines.problem import Placement, Problem, shortest
+from commsched._machines.replay.compaction import compact
 from commsched._runtime.control import Run
 from commsched._schedulers.exact.ticks import in_ticks, n_hosts, starts_in_ticks
 from commsched._schedulers.methods import METHODS
 from commsched._schedulers.serial import serial
-from commsched._schedulers.timing.retime import compact
-from commsched._schedulers.timing.truth import true_plan
 
 MAX_JOBS = 500
 MAX_SIZE = 50_000  # (jobs + edges) x machines, and on a cluster edges x hosts x hosts besides
@@ -55,7 +55,7 @@ def _is_past(deadline: float | None) -> bool:
 def _refuse_large(problem: Problem) -> None:
     n_jobs, n_edges = len(problem.duration), len(problem.parents)
     size, measure = (n_jobs + n_edges) * problem.machines, "(jobs + edges) x machines"
-    if problem.links is not None:
+    if problem.platform is not None:
         size += n_edges * n_hosts(problem) ** 2
         measure += " + edges x hosts x hosts"
     if n_jobs > MAX_JOBS or size > MAX_SIZE:

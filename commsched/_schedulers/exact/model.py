@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from ortools.sat.python import cp_model
 
+from commsched._machines.limits import units_of
+from commsched._machines.problem import Placement, Problem
 from commsched._model.demands import FREE
 from commsched._model.graph import owners
-from commsched._model.limits import units_of
-from commsched._model.problem import Placement, Problem
 from commsched._runtime.control import Run
 from commsched._schedulers.exact.ticks import Ticks
 
@@ -175,13 +175,13 @@ class Model:
         cp.add_cumulative(firsts, [1] * len(firsts), self._problem.machines)
 
     def _add_limits(self, ticks: Ticks) -> None:
-        if (links := self._problem.links) is None:
+        if (platform := self._problem.platform) is None:
             return
         cp, on_host = self.cp, [[sender.exists for sender in job] for job in self._senders]
         for job, host in np.argwhere(~ticks.allowed):
             cp.add(on_host[job][host] == 0)
-        first_of_group = units_of(links.limits, len(on_host))
-        for job in np.flatnonzero(links.limits.group != FREE):
+        first_of_group = units_of(platform.limits, len(on_host))
+        for job in np.flatnonzero(platform.limits.group != FREE):
             cp.add_exactly_one(on_host[job])
             for here, first_here in zip(on_host[job], on_host[first_of_group[job]], strict=True):
                 cp.add_implication(here, first_here)

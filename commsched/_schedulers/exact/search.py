@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 
 from ortools.sat.python import cp_model
 
-from commsched._model.problem import Placement
+from commsched._machines.problem import Placement
 from commsched._runtime.control import Run
 from commsched._schedulers.exact.model import Model
 from commsched._schedulers.exact.ticks import Ticks

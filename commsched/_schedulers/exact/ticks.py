@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from commsched._machines.limits import own_memory
+from commsched._machines.platform import is_between_hosts
+from commsched._machines.problem import Placement, Problem
 from commsched._model.demands import FREE
-from commsched._model.limits import own_memory
-from commsched._model.links import is_between_hosts
-from commsched._model.problem import Placement, Problem
 from commsched._runtime.arrays import Flags, Floats, Ints
 
 _MOST_TICKS = 2**42  # in the longest time that matters, so that no sum in the solver overflows
@@ -39,48 +39,48 @@ class Ticks(NamedTuple):
 
 
 def n_hosts(problem: Problem) -> int:
-    return 1 if problem.links is None else len(problem.links.first_machine) - 1
+    return 1 if problem.platform is None else len(problem.platform.first_machine) - 1
 
 
 def _times(problem: Problem) -> tuple[Floats, Floats]:
     """Each transfer has its hosts' connections to itself."""
-    links, count = problem.links, n_hosts(problem)
+    platform, count = problem.platform, n_hosts(problem)
     send = np.zeros((len(problem.parents), count, count))
-    if links is None:
+    if platform is None:
         send += problem.latency + (problem.transfer[:, None, None] if len(problem.transfer) else 0)
         return problem.duration[:, None], send
     apart = is_between_hosts(count).reshape(count, count)
-    link = np.arange(count**2).reshape(count, count) if links.stride else apart.astype(int)
-    send += links.delay[link]
-    if len(links.own_delay):
-        send += links.own_delay[:, None, None] * apart
-    bandwidth = links.bandwidth[link]
-    if len(links.connection):
-        ends = np.minimum.outer(links.connection, links.connection)
+    link = np.arange(count**2).reshape(count, count) if platform.stride else apart.astype(int)
+    send += platform.delay[link]
+    if len(platform.own_delay):
+        send += platform.own_delay[:, None, None] * apart
+    bandwidth = platform.bandwidth[link]
+    if len(platform.connection):
+        ends = np.minimum.outer(platform.connection, platform.connection)
         bandwidth = np.where(apart, np.minimum(bandwidth, ends), bandwidth)
     with np.errstate(over="ignore"):
-        if len(links.size):
-            send += links.size[:, None, None] / bandwidth
-        first = links.first_machine[:-1]
-        return links.work[:, links.kind[first]] / links.speed[first], send
+        if len(platform.size):
+            send += platform.size[:, None, None] / bandwidth
+        first = platform.first_machine[:-1]
+        return platform.work[:, platform.kind[first]] / platform.speed[first], send
 
 
 def _allowed(problem: Problem) -> Flags:
-    if (links := problem.links) is None:
+    if (platform := problem.platform) is None:
         return np.ones((len(problem.duration), 1), bool)
-    allowed = links.work[:, links.kind[links.first_machine[:-1]]] < np.inf
-    if len(links.limits.pin):
-        pin = links.limits.pin[:, None]
+    allowed = platform.work[:, platform.kind[platform.first_machine[:-1]]] < np.inf
+    if len(platform.limits.pin):
+        pin = platform.limits.pin[:, None]
         allowed &= (pin == FREE) | (pin == np.arange(n_hosts(problem)))
     return allowed
 
 
 def _memory(problem: Problem) -> tuple[list[int], list[int]]:
     """That of the jobs and of the hosts, in the largest unit that divides the former."""
-    if (links := problem.links) is None or not links.limits.memory.any():
+    if (platform := problem.platform) is None or not platform.limits.memory.any():
         return [0] * len(problem.duration), [0] * n_hosts(problem)
-    memory = own_memory(links.limits, len(problem.duration))
-    capacity, step = np.minimum(links.limits.capacity, memory.sum()), np.spacing(memory.sum())
+    memory = own_memory(platform.limits, len(problem.duration))
+    capacity, step = np.minimum(platform.limits.capacity, memory.sum()), np.spacing(memory.sum())
     memory, capacity = ((amounts / step).astype(np.int64) for amounts in (memory, capacity))
     unit = np.gcd.reduce(memory)
     return (memory // unit).tolist(), (capacity // unit).tolist()
@@ -106,7 +106,7 @@ def in_ticks(problem: Problem, makespan: float) -> Ticks:
         are_rounded = True
     whole = np.floor if are_rounded else np.rint
     run, send = (whole(table * per_unit).astype(np.int64) for table in tables)
-    host = [0] * problem.machines if problem.links is None else problem.links.host.tolist()
+    host = [0] * problem.machines if problem.platform is None else problem.platform.host.tolist()
     # A chain of waits passes each copy and one edge into it at most once.
     slack = 4 * noise * len(problem.duration) * problem.machines
     memory, capacity = _memory(problem)

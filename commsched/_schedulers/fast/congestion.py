@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commsched._model.costs import run_time
+from commsched._machines.costs import run_time
+from commsched._machines.feasibility import keeps_limits, true_plan
+from commsched._machines.platform import Platform
+from commsched._machines.problem import Placement, Problem, is_limited
+from commsched._machines.steps import MASK_BITS, bit_of
 from commsched._model.edges import parent_at, parent_edges
-from commsched._model.links import Links
-from commsched._model.problem import Placement, Problem, is_limited
 from commsched._runtime.arrays import Floats, Ints, ints
 from commsched._runtime.bits import trailing_zeros
 from commsched._runtime.control import Run
@@ -18,8 +20,6 @@ from commsched._schedulers.fast.neighbours import by_depth
 from commsched._schedulers.host_sets import on_hosts
 from commsched._schedulers.partition.blocks import blocks, depths_of
 from commsched._schedulers.serial import serial
-from commsched._schedulers.timing.partial import MASK_BITS, bit_of
-from commsched._schedulers.timing.truth import keeps_limits, true_plan
 
 _IDLE_CONNECTIONS = 0.25  # busy for less than this share of the time, they hold little back
 _WORK_PER_SENDING = 4.0  # by which a host may run ahead of others, to save its connection time
@@ -48,7 +48,7 @@ def _add_up(problem: Problem, size: Floats, traffic: _Traffic) -> None:
 
 @kernel
 def _gather(
-    problem: Problem, links: Links, present: Ints, count: Ints, load: Floats, part: Ints
+    problem: Problem, platform: Platform, present: Ints, count: Ints, load: Floats, part: Ints
 ) -> None:
     """Each job goes to the host that lacks least of its inputs, unless that has too much work.
 
@@ -64,10 +64,10 @@ def _gather(
             tried ^= bit_of(host)
             for edge in parent_edges(problem, job):
                 is_there = (present[parent_at(problem, edge)] >> host) & 1
-                lacking += links.size[edge] * (1 - is_there)
-            cost = load[host] + _WORK_PER_SENDING * lacking / links.connection[host]
+                lacking += platform.size[edge] * (1 - is_there)
+            cost = load[host] + _WORK_PER_SENDING * lacking / platform.connection[host]
             best, least = (host, cost) if cost < least else (best, least)
-        first, last = links.first_machine[best], links.first_machine[best + 1]
+        first, last = platform.first_machine[best], platform.first_machine[best + 1]
         part[job] = first + count[best] % (last - first)
         count[best] += 1
         load[best] += run_time(problem, job, part[job]) / (last - first)
@@ -76,27 +76,29 @@ def _gather(
             present[parent_at(problem, edge)] |= bit_of(best)
 
 
-def _near_inputs(problem: Problem, links: Links) -> Ints:
+def _near_inputs(problem: Problem, platform: Platform) -> Ints:
     """A machine for each job, on the first hosts that a mask holds."""
-    n_jobs, hosts = len(problem.duration), min(len(links.connection), MASK_BITS)
+    n_jobs, hosts = len(problem.duration), min(len(platform.connection), MASK_BITS)
     part = np.empty(n_jobs, np.int32)
-    _gather(problem, links, np.zeros(n_jobs, np.int64), ints(hosts), np.zeros(hosts), part)
+    _gather(problem, platform, np.zeros(n_jobs, np.int64), ints(hosts), np.zeros(hosts), part)
     return part
 
 
-def _busiest(problem: Problem, links: Links, rows: Placement) -> float:
+def _busiest(problem: Problem, platform: Platform, rows: Placement) -> float:
     """About how long the busiest connection is in use, for rows without copies."""
     host = np.empty(len(rows.job), np.int32)
-    host[rows.job] = links.host[rows.machine]
-    traffic = _Traffic(host, np.zeros(len(host), np.int64), *np.zeros((2, len(links.connection))))
-    _add_up(problem, links.size, traffic)
-    return float((np.maximum(traffic.out, traffic.into) / links.connection).max())
+    host[rows.job] = platform.host[rows.machine]
+    traffic = _Traffic(
+        host, np.zeros(len(host), np.int64), *np.zeros((2, len(platform.connection)))
+    )
+    _add_up(problem, platform.size, traffic)
+    return float((np.maximum(traffic.out, traffic.into) / platform.connection).max())
 
 
 def least_congested(problem: Problem, run: Run, rows: Placement) -> Placement:
     """`rows` is the best plan for transfers that do not share."""
-    links = problem.links
-    assert links is not None
+    platform = problem.platform
+    assert platform is not None
 
     def following(part: Ints) -> Placement | None:
         found = by_depth(problem, run, part, depth)
@@ -105,23 +107,23 @@ def least_congested(problem: Problem, run: Run, rows: Placement) -> Placement:
     def on_one_host() -> Placement | None:
         if is_limited(problem):
             return None
-        power = np.bincount(links.host, links.speed)
+        power = np.bincount(platform.host, platform.speed)
         site = on_hosts(problem, np.array([power.argmax()]))
         return site.back(greedy(site.problem, run))._replace(is_true=True)
 
-    plans = [(max(rows.makespan, busy := _busiest(problem, links, rows)), rows)]
+    plans = [(max(rows.makespan, busy := _busiest(problem, platform, rows)), rows)]
     if busy > _IDLE_CONNECTIONS * rows.makespan:
         depth = depths_of(problem)
         makers = (
-            lambda: following(_near_inputs(problem, links)),
+            lambda: following(_near_inputs(problem, platform)),
             lambda: following(blocks(problem, depth)),
             on_one_host,
         )
         for other in filter(None, run.map(lambda make: make(), makers)):
-            plans.append((max(other.makespan, _busiest(problem, links, other)), other))
+            plans.append((max(other.makespan, _busiest(problem, platform, other)), other))
     best = None
     for least, plan in sorted(plans, key=lambda pair: pair[0]):
         if best is None or least * (1 if plan.is_true else _WORTH_REPLAYING) < best.makespan:
             found = true_plan(problem, plan, run) or serial(problem)
             best = found if best is None or found.makespan < best.makespan else best
-    return best if best and best.makespan <= problem.ceiling else serial(problem)
+    return best if best and best.makespan <= problem.upper_bound else serial(problem)

@@ -4,19 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commsched._model.ahead import prefetch_in_order
-from commsched._model.costs import cores_beside, host_of, run_time, send_time, usual_delay
+from commsched._machines.ahead import prefetch_in_order
+from commsched._machines.costs import cores_beside, host_of, run_time, send_time, usual_delay
+from commsched._machines.problem import Placement, Problem, even_load, speed_shares, typical_delay
+from commsched._machines.state.reservations import Reservations, with_room
+from commsched._machines.state.room import bound_host, memory_left, reserve_memory
 from commsched._model.demands import FREE
 from commsched._model.edges import parent_at, parent_edges
-from commsched._model.problem import Placement, Problem, even_load, speed_shares, typical_delay
 from commsched._runtime.arrays import Floats, Ints
 from commsched._runtime.control import Run, stopped
 from commsched._runtime.heap import Heap, replace_top
 from commsched._runtime.indexing import unsigned
 from commsched._runtime.jit import inlined, kernel
 from commsched._schedulers.serial import serial
-from commsched._schedulers.timing.bookings import Bookings, with_room
-from commsched._schedulers.timing.room import book_memory, bound_host, memory_left
 
 # A job may end this share of a delay later than it could, to stay near its inputs.
 _PATIENCE = 0.25
@@ -70,7 +70,7 @@ def _scan_inputs(problem: Problem, state: _State, job: int, home: int) -> tuple[
         arrival = state.end[parent_at(problem, edge)] + usual_delay(problem, edge)
         latest, sent = (parent_at(problem, edge), arrival) if arrival > sent else (latest, sent)
     home = home if latest < 0 else unsigned(state.owner[latest])
-    if sent > state.free[home] and problem.links is None:
+    if sent > state.free[home] and problem.platform is None:
         for edge in parent_edges(problem, job):
             parent = parent_at(problem, edge)
             arrival = (state.end[parent] + usual_delay(problem, edge)) * (
@@ -119,7 +119,7 @@ def _less_loaded(
 @inlined
 def _better_host(
     problem: Problem,
-    bookings: Bookings,
+    reservations: Reservations,
     free: Floats,
     idlest: Ints,
     job: int,
@@ -128,14 +128,14 @@ def _better_host(
     to_beat: float,
 ) -> int:
     """`_less_loaded` where hosts differ from job to job. Here `to_beat` is an end."""
-    best, bound = -1, bound_host(problem, bookings, job)
+    best, bound = -1, bound_host(problem, reservations, job)
     host = host_of(problem, near) if bound == FREE else bound
     for scanned in range(len(idlest) if bound == FREE else 1):
         machine = unsigned(idlest[host])
         start = max(sent, free[machine])
         if start + problem.duration[job] < to_beat:
             end = start + run_time(problem, job, machine)
-            if end < to_beat and memory_left(problem, bookings, job, machine) >= 0:
+            if end < to_beat and memory_left(problem, reservations, job, machine) >= 0:
                 best, to_beat = machine, end
         if scanned >= _HOSTS_SCANNED and to_beat < np.inf:
             break
@@ -150,7 +150,7 @@ def _append(
     pace: _Pace,
     state: _State,
     loads: _Loads,
-    bookings: Bookings | None,
+    reservations: Reservations | None,
     watch: Ints,
 ) -> bool:
     """False if it was given up, or a job was left without a host."""
@@ -162,22 +162,22 @@ def _append(
         prefetch_in_order(problem, order, row, state.end, state.owner)
         home, ready, sent = _scan_inputs(problem, state, job, current)
         start = max(state.free[home], ready)
-        if problem.links is not None:
+        if problem.platform is not None:
             home, start = _best_core(problem, state, job, home)
         end, slack = start + run_time(problem, job, home), min(pace.patience, work_left * pace.fade)
-        if bookings is None:
+        if reservations is None:
             to_beat = end - problem.duration[job] - slack
             away = _less_loaded(state.free, loads, current, sent, to_beat, slack)
         else:
-            end = end if memory_left(problem, bookings, job, home) >= 0 else np.inf
+            end = end if memory_left(problem, reservations, job, home) >= 0 else np.inf
             away = _better_host(
-                problem, bookings, state.free, loads.idlest, job, home, sent, end - slack
+                problem, reservations, state.free, loads.idlest, job, home, sent, end - slack
             )
             if away < 0 and end == np.inf:
                 return False
         if away >= 0:
             there = max(sent, state.free[away])
-            if problem.links is not None:
+            if problem.platform is not None:
                 there = _start_on(problem, state, job, away)
             if there + run_time(problem, job, away) <= end:
                 home = current = away
@@ -186,8 +186,8 @@ def _append(
         state.owner[job], state.start[row] = home, start
         state.end[job] = state.free[home] = end
         work_left -= problem.duration[job]
-        if bookings is not None:
-            book_memory(problem, bookings, job, home)
+        if reservations is not None:
+            reserve_memory(problem, reservations, job, home)
             loads.idlest[host_of(problem, home)] = _idlest_beside(problem, state.free, home)
     return True
 
@@ -203,16 +203,16 @@ def greedy_within(
     fade = _PATIENCE * load / (problem.work or 1)
     pace = _Pace(_PATIENCE * typical_delay(problem), fade, to_beat - load)
 
-    def place(bookings: Bookings | None) -> Placement | None:
+    def place(reservations: Reservations | None) -> Placement | None:
         state = _new_state(problem, np.empty(n_jobs, np.int32))
         idlest = (
             np.empty(0, np.int32)
-            if problem.links is None
-            else problem.links.first_machine[:-1].copy()
+            if problem.platform is None
+            else problem.platform.first_machine[:-1].copy()
         )
         loads = _Loads(Heap(lag[by_lag], by_lag.copy()), lag, shares, idlest)
         with run.step("appending", n_jobs) as watch:
-            if not _append(problem, jobs, pace, state, loads, bookings, watch):
+            if not _append(problem, jobs, pace, state, loads, reservations, watch):
                 return None
         owner = state.owner if order is None else state.owner[order]
         return Placement(jobs, owner, state.start, float(state.free.max()))
@@ -222,8 +222,8 @@ def greedy_within(
 
 def greedy(problem: Problem, run: Run) -> Placement:
     """In the graph's order, or else on one machine."""
-    rows = greedy_within(problem, run, None, problem.ceiling)
-    return rows if rows is not None and rows.makespan <= problem.ceiling else serial(problem)
+    rows = greedy_within(problem, run, None, problem.upper_bound)
+    return rows if rows is not None and rows.makespan <= problem.upper_bound else serial(problem)
 
 
 @kernel

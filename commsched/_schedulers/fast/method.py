@@ -6,7 +6,8 @@ from typing import TypeAlias
 
 from commsched._analysis.bounds import load_bound
 from commsched._analysis.paths import heads, tails
-from commsched._model.problem import Placement, Problem, is_shared, named, shortest
+from commsched._machines.feasibility import keep_if_shorter, keeps_limits
+from commsched._machines.problem import Placement, Problem, is_shared, named, shortest
 from commsched._runtime.arrays import Ints
 from commsched._runtime.control import Run
 from commsched._runtime.sorting import falling_order
@@ -15,7 +16,6 @@ from commsched._schedulers.fast.greedy import greedy, greedy_within
 from commsched._schedulers.fast.neighbours import keeping_neighbours
 from commsched._schedulers.fast.pipeline import pipeline
 from commsched._schedulers.host_sets import smaller_clusters
-from commsched._schedulers.timing.truth import keep_if_shorter, keeps_limits
 
 EQUALLY_SHORT = 1.0005  # makespans within this factor tie, and the fewer transfers win
 _CLOSE_ENOUGH, _BUSY = 1.01, 1.5  # times the even load
@@ -36,7 +36,7 @@ def _without_queues(problem: Problem, run: Run, keep: Keep) -> Placement:
         return best
     keep(named(best, "fast"))
     limit, is_easy = tie_limit(best.makespan, bound), best.makespan <= _CLOSE_ENOUGH * bound
-    found = keeping_neighbours(problem, run, best, min(limit, problem.ceiling), is_easy)
+    found = keeping_neighbours(problem, run, best, min(limit, problem.upper_bound), is_easy)
     return found if found is best or keeps_limits(problem, found) else best
 
 
@@ -47,7 +47,7 @@ def tie_limit(makespan: float, bound: float, ties: float = EQUALLY_SHORT) -> flo
 
 def _shortest(problem: Problem, run: Run, enough: float, keep: Keep) -> Placement:
     """One thread schedules in the graph's order, while another works out a better order."""
-    reached, longest_path = problem.ceiling, 0.0  # each is written by one of the two
+    reached, longest_path = problem.upper_bound, 0.0  # each is written by one of the two
 
     def is_settled() -> bool:
         return reached <= max(enough, _CLOSE_ENOUGH * longest_path)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from commsched._machines.problem import Placement, Problem
 from commsched._model.edges import parent_at, parent_edges
-from commsched._model.problem import Placement, Problem
 from commsched._runtime.arrays import Ints
 from commsched._runtime.control import Run
 from commsched._runtime.jit import kernel
@@ -50,7 +50,7 @@ def keeping_neighbours(
         if cuts[at] >= most_cut:
             break
         found = by_depth(problem, run, parts[at], depth) if try_blocks and at == 0 else None
-        may_steal = problem.links is None or len(depth) <= _MOST_JOBS_ON_CLUSTER
+        may_steal = problem.platform is None or len(depth) <= _MOST_JOBS_ON_CLUSTER
         if may_steal and (found is None or found.makespan > limit):
             found = dispatch(problem, run, parts[at], limit)
         if found is not None and found.makespan <= limit:

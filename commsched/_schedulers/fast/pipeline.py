@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commsched._model.costs import run_time, send_time
+from commsched._machines.costs import run_time, send_time
+from commsched._machines.problem import Placement, Problem, new_rows, speed_shares
 from commsched._model.edges import child_at, child_edges, parent_at, parent_edges
-from commsched._model.problem import Placement, Problem, new_rows, speed_shares
 from commsched._runtime.arrays import Floats, Ints
 from commsched._runtime.control import Run, stopped
 from commsched._runtime.heap import Heap, new_heap, pop, push
@@ -108,5 +108,5 @@ def pipeline(problem: Problem, run: Run, to_beat: float) -> Placement | None:
     flow = _Flow(*new_rows(n_jobs), np.empty(n_jobs), np.empty(n_jobs, np.int32), new_heap(n_jobs))
     quota = np.append(np.cumsum(speed_shares(problem))[:-1] * problem.work, np.inf)
     with run.step("pipeline", n_jobs) as watch:
-        makespan = _run_slices(problem, flow, quota, min(to_beat, problem.ceiling), watch)
+        makespan = _run_slices(problem, flow, quota, min(to_beat, problem.upper_bound), watch)
     return Placement(*flow[:3], makespan) if makespan < np.inf else None

@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commsched._model.problem import Placement, Problem, is_shared
+from commsched._machines.problem import Placement, Problem, is_shared
+from commsched._machines.replay.compaction import compact
+from commsched._machines.state.copies import NONE
 from commsched._runtime.arrays import Ints
 from commsched._runtime.chance import below, new_random, uniform
 from commsched._runtime.control import Run, stopped
@@ -14,8 +16,6 @@ from commsched._schedulers.hosting.choices import Hosting, Options, assign, host
 from commsched._schedulers.hosting.moves import change
 from commsched._schedulers.hosting.timing import Timing, new_timing, time_plan
 from commsched._schedulers.improve.anneal import most_moves
-from commsched._schedulers.timing.copies import NONE
-from commsched._schedulers.timing.retime import compact
 
 _MOST_HOSTS = 64  # masks hold them
 _FEWEST_MOVES = 400  # that are worth making
@@ -103,7 +103,7 @@ def _anneal(
 
 def steps_to_anneal(problem: Problem, most: int) -> int:
     """Jobs and edges to visit: fewer than `most` if the choices are few, and 0 if too many."""
-    hosts = 0 if problem.links is None else len(problem.links.first_machine) - 1
+    hosts = 0 if problem.platform is None else len(problem.platform.first_machine) - 1
     size = len(problem.duration) + len(problem.parents)
     if not 1 < hosts <= _MOST_HOSTS or most < _FEWEST_MOVES * size:
         return 0
@@ -114,11 +114,11 @@ def anneal_hosts(
     problem: Problem, run: Run, rows: Placement, steps: int, heat: Heat, rng: np.random.Generator
 ) -> Placement:
     """It visits about `steps` jobs and edges. The result may be longer than `rows`."""
-    assert problem.links is not None
-    options, n_jobs = new_options(problem, problem.links), len(problem.duration)
-    start = hosting_of(problem.links, options, rows)
+    assert problem.platform is not None
+    options, n_jobs = new_options(problem, problem.platform), len(problem.duration)
+    start = hosting_of(problem.platform, options, rows)
     plans = _Plans(*(Hosting(*(array.copy() for array in start)) for _ in _Plans._fields))
-    timing, lists = new_timing(options, problem.links), np.empty((2, n_jobs), np.int32)
+    timing, lists = new_timing(options, problem.platform), np.empty((2, n_jobs), np.int32)
     scratch = _Scratch(timing, lists[0], lists[1], new_random(rng.integers(2**63)))
     moves = steps // (n_jobs + len(problem.parents))
     with run.step("annealing", moves) as watch:

@@ -4,10 +4,10 @@ from functools import partial
 
 import numpy as np
 
-from commsched._model.problem import Placement, Problem
+from commsched._machines.problem import Placement, Problem
 from commsched._runtime.arrays import frozen
 from commsched._runtime.control import Run
-from commsched._schedulers.hosting.lookahead import looking_ahead
+from commsched._schedulers.hosting.peft import looking_ahead
 from commsched._schedulers.lists.grow import STAY, follow, grown_in_blocks
 from commsched._schedulers.lists.insertion import Style
 from commsched._schedulers.lists.methods import Candidate
@@ -17,22 +17,22 @@ from commsched._schedulers.partition.multilevel import Cut, partition
 
 def _sparing(problem: Problem, run: Run, style: Style) -> Placement:
     """A job waits, to save a transfer, as long as that would keep a connection busy."""
-    links = problem.links
-    assert links is not None
-    busy = float(links.size.mean() / links.connection.min()) if len(links.size) else 0.0
+    platform = problem.platform
+    assert platform is not None
+    busy = float(platform.size.mean() / platform.connection.min()) if len(platform.size) else 0.0
     return forward(problem, run, style._replace(transfer=style.transfer + busy), 0.3)
 
 
 def _grown_by_host(problem: Problem, run: Run, style: Style, cut: Cut) -> Placement:
     """Only what leaves a host is cut, so each host counts as one machine with all its speed."""
-    links = problem.links
-    assert links is not None
-    first, cores = links.first_machine[:-1], np.diff(links.first_machine)
+    platform = problem.platform
+    assert platform is not None
+    first, cores = platform.first_machine[:-1], np.diff(platform.first_machine)
     number = frozen(np.arange(len(first) + 1, dtype=np.int32))
-    speed, kind = frozen(links.speed[first] * cores), frozen(links.kind[first])
-    hosts = links._replace(host=number[:-1], first_machine=number, speed=speed, kind=kind)
+    speed, kind = frozen(platform.speed[first] * cores), frozen(platform.kind[first])
+    hosts = platform._replace(host=number[:-1], first_machine=number, speed=speed, kind=kind)
     times = {"duration": frozen(problem.duration / cores[0]), "work": problem.work / cores[0]}
-    pooled = problem._replace(links=hosts, machines=len(first), **times)
+    pooled = problem._replace(platform=hosts, machines=len(first), **times)
     return follow(problem, run, style, first[partition(pooled, run, cut)])
 
 

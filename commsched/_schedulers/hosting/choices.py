@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commsched._model.costs import links_of
+from commsched._machines.costs import platform_of
+from commsched._machines.limits import own_memory, units_of
+from commsched._machines.platform import Platform
+from commsched._machines.problem import Placement, Problem
 from commsched._model.demands import FREE
-from commsched._model.limits import own_memory, units_of
-from commsched._model.links import Links
-from commsched._model.problem import Placement, Problem
 from commsched._runtime.arrays import Flags, Floats, Ints
 from commsched._runtime.indexing import unsigned
 from commsched._runtime.jit import inlined
@@ -28,10 +28,10 @@ class Hosting(NamedTuple):
     spare: Floats  # by host: its memory that is left
 
 
-def times_by_host(links: Links) -> Floats:
+def times_by_host(platform: Platform) -> Floats:
     """[job, host]; infinite where a job may not run even alone."""
-    first, limits = links.first_machine[:-1], links.limits
-    time = links.work[:, links.kind[first]] / links.speed[first]
+    first, limits = platform.first_machine[:-1], platform.limits
+    time = platform.work[:, platform.kind[first]] / platform.speed[first]
     if len(limits.pin):
         pin = limits.pin[:, None]
         time[(pin != FREE) & (pin != np.arange(len(first)))] = np.inf
@@ -40,8 +40,8 @@ def times_by_host(links: Links) -> Floats:
     return np.ascontiguousarray(time)
 
 
-def new_options(problem: Problem, links: Links) -> Options:
-    n_jobs, limits = len(problem.duration), links.limits
+def new_options(problem: Problem, platform: Platform) -> Options:
+    n_jobs, limits = len(problem.duration), platform.limits
     unit = units_of(limits, n_jobs)
     by_unit = np.argsort(unit, kind="stable").astype(np.int32)
     next_member, follows = unit.copy(), unit[by_unit[1:]] == unit[by_unit[:-1]]
@@ -51,19 +51,19 @@ def new_options(problem: Problem, links: Links) -> Options:
         may_copy &= limits.memory == 0
     if len(problem.once):
         may_copy &= ~problem.once
-    return Options(times_by_host(links), may_copy, next_member)
+    return Options(times_by_host(platform), may_copy, next_member)
 
 
-def hosting_of(links: Links, options: Options, rows: Placement) -> Hosting:
+def hosting_of(platform: Platform, options: Options, rows: Placement) -> Hosting:
     """Each job has the host and the place of its first row, by start."""
     n_jobs, by_start = len(options.may_copy), np.argsort(rows.start, kind="stable")
     first = by_start[np.sort(np.unique(rows.job[by_start], return_index=True)[1])]
     order = rows.job[first]
     host, place = np.empty((2, n_jobs), np.int32)
-    host[order], place[order] = links.host[rows.machine[first]], np.arange(n_jobs)
-    is_copied = np.bincount(rows.job, links.host[rows.machine] != host[rows.job], n_jobs) > 0
-    capacity = links.limits.capacity
-    spare = capacity - np.bincount(host, own_memory(links.limits, n_jobs), len(capacity))
+    host[order], place[order] = platform.host[rows.machine[first]], np.arange(n_jobs)
+    is_copied = np.bincount(rows.job, platform.host[rows.machine] != host[rows.job], n_jobs) > 0
+    capacity = platform.limits.capacity
+    spare = capacity - np.bincount(host, own_memory(platform.limits, n_jobs), len(capacity))
     return Hosting(host, is_copied & options.may_copy, order, place, spare)
 
 
@@ -79,7 +79,7 @@ def assign(to: Hosting, source: Hosting) -> None:
 @inlined
 def move(problem: Problem, options: Options, plan: Hosting, job: int, to: int) -> bool:
     """Move a job, with its group, if it may run there. The host's memory may then be overdrawn."""
-    job, memory = unsigned(job), links_of(problem).limits.memory
+    job, memory = unsigned(job), platform_of(problem).limits.memory
     if plan.host[job] == to or options.time[job, to] == np.inf:
         return False
     if len(memory):

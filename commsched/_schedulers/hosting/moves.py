@@ -6,6 +6,7 @@ take a whole stretch of the order, or a connected piece of the graph.
 
 import math
 
+from commsched._machines.problem import Problem
 from commsched._model.edges import (
     child_at,
     child_edges,
@@ -14,7 +15,6 @@ from commsched._model.edges import (
     parent_at,
     parent_edges,
 )
-from commsched._model.problem import Problem
 from commsched._runtime.arrays import Ints
 from commsched._runtime.chance import below, uniform
 from commsched._runtime.indexing import unsigned

@@ -7,17 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commsched._model.costs import links_of
+from commsched._machines.costs import platform_of
+from commsched._machines.platform import Platform, latency_between_hosts, time_between_hosts
+from commsched._machines.problem import Problem, new_rows
+from commsched._machines.state.copies import NONE
+from commsched._machines.state.idle_slots import IdleSlots, clear, new_idle_slots, take_first_fit
 from commsched._model.edges import parent_at, parent_edges
-from commsched._model.links import Links, latency_between_hosts, time_between_hosts
-from commsched._model.problem import Problem, new_rows
 from commsched._runtime.arrays import Floats, Ints
 from commsched._runtime.bits import bit, trailing_zeros
 from commsched._runtime.indexing import between, unsigned
 from commsched._runtime.jit import inlined
 from commsched._schedulers.hosting.choices import Hosting, Options
-from commsched._schedulers.timing.copies import NONE
-from commsched._schedulers.timing.idle_slots import IdleSlots, clear, new_idle_slots, take_first_fit
 
 
 class Timing(NamedTuple):
@@ -43,13 +43,13 @@ class Outcome(NamedTuple):
     sending: float  # the time that all transfers take of their receivers' connections
 
 
-def new_timing(options: Options, links: Links) -> Timing:
+def new_timing(options: Options, platform: Platform) -> Timing:
     n_jobs, hosts = options.time.shape
     bits = np.int64(1) << np.arange(hosts)
     able_on = ((options.time < np.inf) & options.may_copy[:, None]) @ bits
-    machines, ways = len(links.host), new_idle_slots(2 * len(links.connection), n_jobs)
+    machines, ways = len(platform.host), new_idle_slots(2 * len(platform.connection), n_jobs)
     return Timing(
-        able_on[: n_jobs * bool(able_on.any() or len(links.connection))],
+        able_on[: n_jobs * bool(able_on.any() or len(platform.connection))],
         np.zeros(n_jobs, np.int64),
         np.zeros(n_jobs, np.int64),
         np.zeros((n_jobs, hosts)),
@@ -64,7 +64,7 @@ def new_timing(options: Options, links: Links) -> Timing:
 
 @inlined
 def _find_readers(problem: Problem, plan: Hosting, timing: Timing) -> None:
-    n_jobs, is_shared = len(plan.host), len(links_of(problem).connection) > 0
+    n_jobs, is_shared = len(plan.host), len(platform_of(problem).connection) > 0
     for job in range(n_jobs):
         timing.runs_on[job], timing.read_on[job] = bit(plan.host[job]), 0
     for job in range(len(timing.able_on) - 1, -1, -1):
@@ -79,7 +79,7 @@ def _find_readers(problem: Problem, plan: Hosting, timing: Timing) -> None:
                 parent = parent_at(problem, edge)
                 if is_shared:
                     known = timing.size[parent, host] if timing.read_on[parent] & bit(host) else 0.0
-                    timing.size[parent, host] = max(known, links_of(problem).size[edge])
+                    timing.size[parent, host] = max(known, platform_of(problem).size[edge])
                 timing.read_on[parent] |= bit(host)
 
 
@@ -88,39 +88,39 @@ def _ready(
     problem: Problem, plan: Hosting, timing: Timing, job: int, host: int
 ) -> tuple[float, int]:
     """When the job's inputs are on the host, and which comes last."""
-    links, ready, last = links_of(problem), 0.0, NONE
+    platform, ready, last = platform_of(problem), 0.0, NONE
     for edge in parent_edges(problem, job):
         parent = parent_at(problem, edge)
         time = timing.there[parent, host]
         if not timing.runs_on[parent] & bit(host):
             source = unsigned(plan.host[parent])
-            alone = timing.there[parent, source] + time_between_hosts(links, edge, source, host)
-            queued = time + latency_between_hosts(links, edge, source, host)
-            time = max(alone, queued) if len(links.connection) else alone
-        elif not links.is_pooled and timing.last_job[links.first_machine[host]] != parent:
-            time += time_between_hosts(links, edge, host, host) * _has_cores(links, host)
+            alone = timing.there[parent, source] + time_between_hosts(platform, edge, source, host)
+            queued = time + latency_between_hosts(platform, edge, source, host)
+            time = max(alone, queued) if len(platform.connection) else alone
+        elif not platform.is_pooled and timing.last_job[platform.first_machine[host]] != parent:
+            time += time_between_hosts(platform, edge, host, host) * _has_cores(platform, host)
         if time >= ready:
             ready, last = time, parent
     return ready, last
 
 
 @inlined
-def _has_cores(links: Links, host: int) -> bool:
-    return links.first_machine[host + 1] - links.first_machine[host] > 1
+def _has_cores(platform: Platform, host: int) -> bool:
+    return platform.first_machine[host + 1] - platform.first_machine[host] > 1
 
 
 @inlined
-def _core(links: Links, free: Floats, host: int, ready: float) -> int:
+def _core(platform: Platform, free: Floats, host: int, ready: float) -> int:
     """Of those that are free in time, the last to become so; or else the first to be free."""
-    best = unsigned(links.first_machine[host])
-    for core in between(best + 1, links.first_machine[host + 1]):
+    best = unsigned(platform.first_machine[host])
+    for core in between(best + 1, platform.first_machine[host + 1]):
         if free[best] < free[core] <= ready or free[core] < free[best] > ready:
             best = unsigned(core)
     return best
 
 
 @inlined
-def _send(links: Links, timing: Timing, job: int, source: int) -> float:
+def _send(platform: Platform, timing: Timing, job: int, source: int) -> float:
     made, total = timing.there[job, source], 0.0
     hosts = timing.read_on[job] & ~timing.runs_on[job]
     if hosts == 0:
@@ -130,11 +130,11 @@ def _send(links: Links, timing: Timing, job: int, source: int) -> float:
         size += timing.size[job, trailing_zeros(left)]
         left ^= bit(trailing_zeros(left))
     # All receivers fetch at once, and so end together.
-    sent = take_first_fit(timing.ways, 2 * source, made, size / links.connection[source], True)
+    sent = take_first_fit(timing.ways, 2 * source, made, size / platform.connection[source], True)
     while hosts:
         host = trailing_zeros(hosts)
         hosts ^= bit(host)
-        span = timing.size[job, host] / links.connection[host]
+        span = timing.size[job, host] / platform.connection[host]
         received = take_first_fit(timing.ways, 2 * host + 1, made, span, True)
         timing.there[job, host], total = max(sent, received), total + span
     return total
@@ -145,7 +145,7 @@ def time_plan(
     problem: Problem, options: Options, plan: Hosting, timing: Timing, too_late: float
 ) -> Outcome:
     """It gives up, with an infinite makespan, at the first job that ends `too_late`."""
-    links, makespan, last_job, rows, ends, sending = links_of(problem), 0.0, NONE, 0, 0.0, 0.0
+    platform, makespan, last_job, rows, ends, sending = platform_of(problem), 0.0, NONE, 0, 0.0, 0.0
     _find_readers(problem, plan, timing)
     clear(timing.ways)
     for machine in range(len(timing.free)):
@@ -157,7 +157,7 @@ def time_plan(
             host = unsigned(trailing_zeros(hosts))
             hosts ^= bit(host)
             start, cause = _ready(problem, plan, timing, job, host)
-            core = _core(links, timing.free, host, start)
+            core = _core(platform, timing.free, host, start)
             if timing.free[core] > start:
                 start, cause = timing.free[core], timing.last_job[core]
             end = timing.there[job, host] = timing.free[core] = start + options.time[job, host]
@@ -168,6 +168,6 @@ def time_plan(
                 makespan, last_job = end, job
         if makespan > too_late:
             return Outcome(np.inf, NONE, 0, 0.0, 0.0)
-        if len(links.connection):
-            sending += _send(links, timing, job, unsigned(plan.host[job]))
+        if len(platform.connection):
+            sending += _send(platform, timing, job, unsigned(plan.host[job]))
     return Outcome(makespan, last_job, rows, ends, sending)

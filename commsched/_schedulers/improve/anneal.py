@@ -5,17 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commsched._model.costs import run_time, site_of
+from commsched._machines.costs import run_time, site_of
+from commsched._machines.problem import Placement, Problem, is_limited, is_shared, may_copy
+from commsched._machines.replay.clock import Clock, earliest_start, new_clock, record
+from commsched._machines.replay.compaction import compact
+from commsched._machines.state.copies import NONE
 from commsched._model.edges import parent_at, parent_edges
-from commsched._model.problem import Placement, Problem, is_limited, is_shared, may_copy
 from commsched._runtime.arrays import Ints
 from commsched._runtime.bits import bit
 from commsched._runtime.chance import below, new_random, uniform
 from commsched._runtime.control import Run, stopped
 from commsched._runtime.jit import inlined, kernel
-from commsched._schedulers.timing.clock import Clock, earliest_start, new_clock, record
-from commsched._schedulers.timing.copies import NONE
-from commsched._schedulers.timing.retime import compact
 
 _MOST_SIZE = 1500  # jobs and edges
 _MOST_MACHINES = 64

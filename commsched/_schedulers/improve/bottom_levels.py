@@ -4,14 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commsched._model.costs import run_time, send_time, usual_delay
-from commsched._model.edges import n_children, parent_at, parent_edges
-from commsched._model.problem import Placement, Problem
-from commsched._runtime.arrays import Floats, Ints
-from commsched._runtime.control import Run, stopped
-from commsched._runtime.indexing import unsigned
-from commsched._runtime.jit import inlined, kernel
-from commsched._schedulers.timing.copies import (
+from commsched._machines.costs import run_time, send_time, usual_delay
+from commsched._machines.problem import Placement, Problem
+from commsched._machines.state.copies import (
     COPIES_SEARCHED,
     NONE,
     Copies,
@@ -19,7 +14,12 @@ from commsched._schedulers.timing.copies import (
     first_delivery,
     new_copies,
 )
-from commsched._schedulers.timing.partial import MASK_BITS, bit_of, site_bit
+from commsched._machines.steps import MASK_BITS, bit_of, site_bit
+from commsched._model.edges import n_children, parent_at, parent_edges
+from commsched._runtime.arrays import Floats, Ints
+from commsched._runtime.control import Run, stopped
+from commsched._runtime.indexing import unsigned
+from commsched._runtime.jit import inlined, kernel
 
 UNNEEDED = -1.0
 
@@ -60,7 +60,7 @@ class Levels(NamedTuple):
 def after_result(problem: Problem, levels: Levels, row: int, machine: int) -> float:
     """The longest chain through the rows that `row` feeds, if it ran on `machine`."""
     longest = levels.fed[row]
-    if problem.links is None:
+    if problem.platform is None:
         is_beside = machine == levels.sent_to[row]
         return max(longest, levels.sent_elsewhere[row] if is_beside else levels.sent[row])
     readers = levels.readers
@@ -87,7 +87,7 @@ def _feeder(problem: Problem, copies: Copies, edge: int, machine: int) -> int:
         copy = copies.older[unsigned(copy)]
         if copy == NONE:
             break
-    if problem.links is None or copies.machine[feeder] == machine:
+    if problem.platform is None or copies.machine[feeder] == machine:
         return feeder
     return first_delivery(problem, copies, parent, edge, machine)[1]
 
@@ -145,18 +145,18 @@ def _fill(
                     nth,
                     site_bit(problem, machine),
                 )
-            if problem.links is not None:
+            if problem.platform is not None:
                 readers.edge[entries], readers.row[entries] = edge, row
                 readers.next[entries], readers.first[feeder] = readers.first[feeder], entries
                 entries += 1
 
 
 def _new_readers(problem: Problem, jobs: Ints) -> Readers:
-    if problem.links is None:
+    if problem.platform is None:
         jobs = jobs[:0]
     entries = int((problem.parent_start[jobs + 1] - problem.parent_start[jobs]).sum())
-    links = np.full(len(jobs), NONE, np.int64), np.empty(entries, np.int64)
-    return Readers(*links, np.empty(entries, np.int32), np.empty(entries, np.int32))
+    platform = np.full(len(jobs), NONE, np.int64), np.empty(entries, np.int64)
+    return Readers(*platform, np.empty(entries, np.int32), np.empty(entries, np.int32))
 
 
 def bottom_levels(

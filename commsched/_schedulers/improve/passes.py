@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from commsched._model.problem import Placement, Problem, shortest
+from commsched._machines.problem import Placement, Problem, shortest
 from commsched._runtime.chance import new_random
 from commsched._runtime.control import Run
 from commsched._runtime.sorting import falling_order

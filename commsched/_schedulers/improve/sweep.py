@@ -9,9 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commsched._model.costs import cores_beside, run_time
+from commsched._machines import steps
+from commsched._machines.costs import cores_beside, run_time
+from commsched._machines.problem import Placement, Problem
+from commsched._machines.state.copies import NONE, delivered_by
+from commsched._machines.state.reservations import reservations_around
+from commsched._machines.steps import MASK_BITS, Inputs, Partial, local_end, site_bit
 from commsched._model.edges import parent_at, parent_edges
-from commsched._model.problem import Placement, Problem
 from commsched._runtime.arrays import Floats, Ints
 from commsched._runtime.chance import below
 from commsched._runtime.control import Run, stopped
@@ -24,13 +28,9 @@ from commsched._schedulers.improve.bottom_levels import (
     after_result,
     bottom_levels,
 )
-from commsched._schedulers.lists import duplication
+from commsched._schedulers.lists import candidates, duplication
+from commsched._schedulers.lists.candidates import offer, offer_holders
 from commsched._schedulers.lists.duplication import Search, Slot
-from commsched._schedulers.timing import candidates, partial
-from commsched._schedulers.timing.bookings import bookings_around
-from commsched._schedulers.timing.candidates import offer, offer_holders
-from commsched._schedulers.timing.copies import NONE, delivered_by
-from commsched._schedulers.timing.partial import MASK_BITS, Inputs, Partial, local_end, site_bit
 
 _MACHINES_SCANNED = 16
 _WEIGHT_UNDER_TARGET = 2.0**-10
@@ -74,7 +74,7 @@ def _roomiest(problem: Problem, state: _State, row: int, job: int, ready: float,
     for _ in range(min(last - first, _MACHINES_SCANNED)):
         chain = max(state.free[unsigned(machine)], ready) + run_time(problem, job, machine)
         chain += max(state.levels.pending[unsigned(machine)], sent)
-        if chain < least and partial.may_run(problem, state.placed, job, machine):
+        if chain < least and steps.may_run(problem, state.placed, job, machine):
             best, least = machine, chain
         machine = machine + 1 if machine + 1 < last else first
     return best
@@ -91,7 +91,7 @@ def _list_candidates(problem: Problem, state: _State, row: int, job: int, inputs
         turn = below(state.random, MASK_BITS)
         count = offer(machines, count, candidates.best_supplied(problem, placed, job, turn))
     hosts = NONE, unsigned(machines[0]), unsigned(supplier), max(levels.sent_to[row], 0)
-    for turn in range(1 if problem.links is None else len(hosts)):
+    for turn in range(1 if problem.platform is None else len(hosts)):
         near = hosts[turn]
         count = offer(machines, count, _roomiest(problem, state, row, job, inputs.computed, near))
     return count
@@ -131,7 +131,7 @@ def _chain_cost(state: _State, chain: float) -> float:
 @inlined
 def _best_place(problem: Problem, state: _State, row: int, job: int, copying: bool) -> _Choice:
     placed, levels, search = state.placed, state.levels, state.search
-    inputs = partial.scan_inputs(problem, placed, job)
+    inputs = steps.scan_inputs(problem, placed, job)
     best = _Choice(np.inf, 0, np.inf, 0)
     for at in range(_list_candidates(problem, state, row, job, inputs)):
         machine, moves = unsigned(state.machines[at]), at > 0
@@ -139,7 +139,7 @@ def _best_place(problem: Problem, state: _State, row: int, job: int, copying: bo
         after += run_time(problem, job, machine)
         soonest = max(inputs.computed, state.free[machine])
         if moves and (
-            soonest + after > state.limit or not partial.may_run(problem, placed, job, machine)
+            soonest + after > state.limit or not steps.may_run(problem, placed, job, machine)
         ):
             continue
         sent, saved = _transfers(problem, state, row, job, machine)
@@ -149,7 +149,7 @@ def _best_place(problem: Problem, state: _State, row: int, job: int, copying: bo
             or local_end(problem, placed, job, machine, True) < np.inf
         ):
             continue
-        start = partial.ready_time(problem, placed, job, machine, soonest, True)
+        start = steps.ready_time(problem, placed, job, machine, soonest, True)
         cost = _chain_cost(state, start + after) + extra + state.transfer_price * sent
         if not moves or (cost < best.cost and start + after <= state.limit):
             best = _Choice(cost, machine, start, 0)
@@ -171,7 +171,7 @@ def _best_place(problem: Problem, state: _State, row: int, job: int, copying: bo
 def _chain_without(problem: Problem, state: _State, row: int, job: int) -> float:
     """The longest chain if the row is dropped, and earlier copies feed its readers."""
     levels, first_end = state.levels, state.placed.first_end[job]
-    if problem.links is None or first_end == np.inf:
+    if problem.platform is None or first_end == np.inf:
         return first_end + levels.sent[row]
     longest, entry = first_end, levels.readers.first[row]
     while entry != NONE:
@@ -203,7 +203,7 @@ def _place_anew(
         for at in range(best.copies - 1, -2, -1):
             copy = search.kept_copies[at] if at >= 0 else job
             start = search.kept_starts[at] if at >= 0 else best.start
-            state.free[best.machine] = partial.put(problem, placed, copy, best.machine, start)
+            state.free[best.machine] = steps.put(problem, placed, copy, best.machine, start)
 
 
 def sweep(problem: Problem, run: Run, rows: Placement, how: Sweep, random: Ints) -> Placement:
@@ -212,25 +212,25 @@ def sweep(problem: Problem, run: Run, rows: Placement, how: Sweep, random: Ints)
     levels = bottom_levels(problem, run, rows, counts_transfers)
     latest = rows.makespan - levels.bottom
     between = (1 - how.lateness) * rows.start + how.lateness * latest
-    order = rising_order(np.floor(np.clip(between, 0, problem.ceiling) / problem.step))
+    order = rising_order(np.floor(np.clip(between, 0, problem.upper_bound) / problem.step))
     del latest, between
-    spare = max(partial.spare_rows(problem) if how.most_copies else 0, len(order) - n_jobs)
+    spare = max(steps.spare_rows(problem) if how.most_copies else 0, len(order) - n_jobs)
     state = _State(
         levels,
-        partial.new_partial(
-            problem, spare + how.most_copies, counts_transfers, bookings_around(problem, rows)
+        steps.new_partial(
+            problem, spare + how.most_copies, counts_transfers, reservations_around(problem, rows)
         ),
         np.zeros(problem.machines),
         duplication.new_search(problem, how.most_copies, how.copy_price),
         candidates.new_candidates(),
         random,
-        max(rows.makespan, min(how.target, problem.ceiling)),
+        max(rows.makespan, min(how.target, problem.upper_bound)),
         float(how.target),
         float(how.transfer_price),
         (_WEIGHT_UNDER_TARGET if how.target else 1.0) * 0.5 * problem.work / max(n_jobs, 1),
     )
     with run.step("improving", len(order)) as watch:
         _place_anew(problem, rows.job, order, state, float(how.refund), watch)
-    swept = partial.placed_rows(state.placed, float(state.free.max()))._replace(stats=rows.stats)
+    swept = steps.placed_rows(state.placed, float(state.free.max()))._replace(stats=rows.stats)
     # Chains are only estimated through jobs with more copies than are remembered.
     return swept if swept.makespan <= state.limit else rows

@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commsched._model.costs import run_time
+from commsched._machines.costs import run_time
+from commsched._machines.problem import Problem, may_copy
+from commsched._machines.state.room import memory_left, memory_needed
+from commsched._machines.steps import Partial, arrival, local_end, missing_input
 from commsched._model.edges import n_parents, parent_at, parent_edges
-from commsched._model.problem import Problem, may_copy
 from commsched._runtime.arrays import Floats, Ints
 from commsched._runtime.heap import Heap, new_heap, pop, push
 from commsched._runtime.indexing import unsigned
 from commsched._runtime.jit import inlined
-from commsched._schedulers.timing.partial import Partial, arrival, local_end, missing_input
-from commsched._schedulers.timing.room import memory_left, memory_needed
 
 _EDGES_PER_COPY = 8  # the search's effort, in edges for each copy that it may make
 _COPIES_ON_TRUST = 24
@@ -88,7 +88,7 @@ def _choose(
     count = best_count = waiting = entries = edges = 0
     work = lead = uncopied = 0.0
     busy, first_release = slot.free, np.inf  # with these copies, the job starts no sooner
-    memory = memory_left(problem, placed.bookings, job, slot.machine)
+    memory = memory_left(problem, placed.reservations, job, slot.machine)
     while True:
         edges += n_parents(problem, job)
         if edges > len(search.late_job):
@@ -117,7 +117,7 @@ def _choose(
         work += duration
         first_release = min(first_release, placed.first_end[job] - duration)
         busy = max(busy, max(slot.free, first_release) + work, placed.first_end[job] + lead)
-        memory -= memory_needed(problem, placed.bookings, job, slot.machine)
+        memory -= memory_needed(problem, placed.reservations, job, slot.machine)
         if busy + search.price * work >= to_beat or memory < 0 or not may_copy(problem, job):
             break
         lead += duration

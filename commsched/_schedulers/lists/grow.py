@@ -1,7 +1,7 @@
 """List scheduling in which each machine keeps to its own part of the graph, borders first."""
 
 from commsched._analysis.paths import tails
-from commsched._model.problem import Placement, Problem, even_load, shortest
+from commsched._machines.problem import Placement, Problem, even_load, shortest
 from commsched._runtime.arrays import Floats, Ints
 from commsched._runtime.control import Run
 from commsched._runtime.sorting import falling_order

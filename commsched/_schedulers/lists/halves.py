@@ -3,8 +3,8 @@
 import numpy as np
 
 from commsched._analysis.paths import tails
-from commsched._model.problem import Placement, Problem
-from commsched._model.variants import induced
+from commsched._machines.problem import Placement, Problem
+from commsched._machines.variants import induced
 from commsched._runtime.arrays import Ints
 from commsched._runtime.control import Run
 from commsched._schedulers.lists.methods import Candidate

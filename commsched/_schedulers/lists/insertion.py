@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commsched._model.ahead import prefetch_in_order
-from commsched._model.costs import run_time
-from commsched._model.edges import child_at, child_edges, parent_at, parent_edges
-from commsched._model.problem import (
+from commsched._machines import steps
+from commsched._machines.ahead import prefetch_in_order
+from commsched._machines.costs import run_time
+from commsched._machines.problem import (
     Placement,
     Problem,
     even_load,
@@ -18,23 +18,23 @@ from commsched._model.problem import (
     is_shared,
     typical_delay,
 )
+from commsched._machines.replay.compaction import compact
+from commsched._machines.state.copies import NONE
+from commsched._machines.state.idle_slots import IdleSlots, first_fit, new_idle_slots, occupy
+from commsched._machines.state.reservations import Reservations, with_room
+from commsched._machines.steps import Inputs, Partial
+from commsched._model.edges import child_at, child_edges, parent_at, parent_edges
 from commsched._runtime.arrays import Floats, Ints
 from commsched._runtime.control import Run, stopped
 from commsched._runtime.indexing import unsigned
 from commsched._runtime.jit import inlined, kernel
 from commsched._runtime.sorting import rising_order
 from commsched._runtime.tournament import Tournament, new_tournament, set_key
-from commsched._schedulers.lists import duplication
+from commsched._schedulers.lists import candidates, duplication
+from commsched._schedulers.lists.candidates import offer, offer_holders
 from commsched._schedulers.lists.duplication import Search, Slot
 from commsched._schedulers.lists.open_machines import Leaning, host_surcharge, open_machine
 from commsched._schedulers.serial import serial
-from commsched._schedulers.timing import candidates, partial
-from commsched._schedulers.timing.bookings import Bookings, with_room
-from commsched._schedulers.timing.candidates import offer, offer_holders
-from commsched._schedulers.timing.copies import NONE
-from commsched._schedulers.timing.idle_slots import IdleSlots, first_fit, new_idle_slots, occupy
-from commsched._schedulers.timing.partial import Inputs, Partial
-from commsched._schedulers.timing.retime import compact
 
 
 class Style(NamedTuple):
@@ -68,7 +68,7 @@ class _State(NamedTuple):
     # the job's most urgent child, its heir, was placed last.
     favoured: Ints
     heir: Ints
-    outlook: Floats  # see `Leaning`
+    cost_to_go: Floats  # see `Leaning`
 
 
 class _Choice(NamedTuple):
@@ -92,16 +92,16 @@ def _list_candidates(
     count = offer(machines, count, favoured)
     count = offer(machines, count, candidates.best_supplied(problem, placed, job, last_used))
     idlest = unsigned(state.loads.item[1])
-    near = machines[0] if count and problem.links is not None else last_used
-    lean = Leaning(favoured, prices.favour, prices.transfer, state.outlook)
+    near = machines[0] if count and problem.platform is not None else last_used
+    lean = Leaning(favoured, prices.favour, prices.transfer, state.cost_to_go)
     found = open_machine(problem, placed, state.idle, job, inputs, (idlest, near), lean)
     count = offer(machines, count, found)
     if len(state.search.copies):
         count = offer(machines, count, idlest)
     for at in range(count):
-        extra = host_surcharge(problem, placed.bookings, lean, job, machines[at])
-        extra -= prices.favour * (placed.bookings is None and machines[at] == favoured)
-        is_allowed = partial.may_run(problem, placed, job, machines[at])
+        extra = host_surcharge(problem, placed.reservations, lean, job, machines[at])
+        extra -= prices.favour * (placed.reservations is None and machines[at] == favoured)
+        is_allowed = steps.may_run(problem, placed, job, machines[at])
         state.surcharges[at] = prices.away * (at >= n_holders) + extra if is_allowed else np.inf
     return count
 
@@ -115,11 +115,11 @@ def _best_alone(
         machine = unsigned(state.machines[at])
         duration = run_time(problem, job, machine)
         extra = duration + state.surcharges[at]
-        extra += prices.transfer * partial.missing_inputs(problem, state.placed, job, machine)
+        extra += prices.transfer * steps.missing_inputs(problem, state.placed, job, machine)
         if computed + extra >= best.cost:
             continue
         at_end = idle.opens[idle.last[machine]] <= computed
-        ready = partial.ready_time(problem, state.placed, job, machine, computed, at_end)
+        ready = steps.ready_time(problem, state.placed, job, machine, computed, at_end)
         start = max(ready, idle.opens[first_fit(idle, machine, ready, duration)])
         if start + extra < best.cost:
             best = _Choice(start + extra, machine, start, 0)
@@ -168,7 +168,7 @@ def _commit(problem: Problem, state: _State, job: int, choice: _Choice) -> None:
     for at in range(choice.copies - 1, -2, -1):
         copy = state.search.kept_copies[at] if at >= 0 else job
         start = state.search.kept_starts[at] if at >= 0 else choice.start
-        end = partial.put(problem, state.placed, copy, machine, start)
+        end = steps.put(problem, state.placed, copy, machine, start)
         slot = first_fit(idle, machine, start, end - start)
         if idle.opens[slot] <= start:  # or else the slot was given up meanwhile
             occupy(idle, machine, slot, start, end)
@@ -189,7 +189,7 @@ def _place(problem: Problem, order: Ints, full: _Prices, state: _State, watch: I
         prefetch_in_order(problem, order, done, state.placed.first_end, state.placed.runs_on)
         most = full.fade * left
         prices = _Prices(full.away, min(full.favour, most), min(full.transfer, most), 0.0)
-        inputs = partial.scan_inputs(problem, state.placed, job)
+        inputs = steps.scan_inputs(problem, state.placed, job)
         count = _list_candidates(problem, state, prices, job, inputs, machine)
         best = _best_alone(problem, state, prices, job, inputs.computed, count)
         if best.cost == np.inf:
@@ -223,18 +223,18 @@ def _place_all(
     order: Ints,
     style: Style,
     wishes: tuple[Ints | None, Floats | None],
-    bookings: Bookings | None,
+    reservations: Reservations | None,
 ) -> Placement | None:
-    favoured, outlook = wishes
+    favoured, cost_to_go = wishes
     n_jobs, heir = len(order), np.empty(0, np.int32)
     if favoured is None:
         favoured = np.full(n_jobs, NONE, np.int32)
         if style.favour:
             _fill_heirs(problem, order, heir := favoured.copy())
-    spare = partial.spare_rows(problem) + style.most_copies if style.most_copies else 0
+    spare = steps.spare_rows(problem) + style.most_copies if style.most_copies else 0
     machines = candidates.new_candidates()
     state = _State(
-        partial.new_partial(problem, spare, style.transfer > 0, bookings),
+        steps.new_partial(problem, spare, style.transfer > 0, reservations),
         new_idle_slots(problem.machines, n_jobs),
         new_tournament(problem.machines),
         duplication.new_search(problem, style.most_copies, style.copy_price),
@@ -242,12 +242,12 @@ def _place_all(
         np.empty(len(machines)),
         favoured,
         heir,
-        np.empty((0, 0)) if outlook is None else outlook,
+        np.empty((0, 0)) if cost_to_go is None else cost_to_go,
     )
     with run.step("list scheduling", n_jobs) as watch:
         finished = _place(problem, order, _prices(problem, style), state, watch)
     makespan = float(state.idle.opens[state.idle.last].max())
-    return partial.placed_rows(state.placed, makespan) if finished else None
+    return steps.placed_rows(state.placed, makespan) if finished else None
 
 
 def insert_in_order(
@@ -256,12 +256,14 @@ def insert_in_order(
     order: Ints,
     style: Style,
     favoured: Ints | None = None,
-    outlook: Floats | None = None,
+    cost_to_go: Floats | None = None,
 ) -> Placement:
     """Schedule the jobs in a topological `order`. `favoured` may name a machine for each."""
     rows = with_room(
         problem,
-        lambda bookings: _place_all(problem, run, order, style, (favoured, outlook), bookings),
+        lambda reservations: _place_all(
+            problem, run, order, style, (favoured, cost_to_go), reservations
+        ),
         connections=True,
     )
     if rows is None or not is_exact(problem, rows):

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commsched._model.problem import Placement, Problem, named, shortest
+from commsched._machines.feasibility import true_plan
+from commsched._machines.problem import Placement, Problem, named, shortest
 from commsched._runtime.control import Run
 from commsched._schedulers.lists.grow import grown, grown_in_blocks
 from commsched._schedulers.lists.insertion import Style
 from commsched._schedulers.lists.orders import forward, there_and_back
 from commsched._schedulers.partition.multilevel import Cut
 from commsched._schedulers.partition.windows import times_in
-from commsched._schedulers.timing.truth import true_plan
 
 
 class Candidate(NamedTuple):

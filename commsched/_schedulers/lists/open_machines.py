@@ -4,22 +4,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commsched._model.costs import cores_beside, host_of, machine_on, run_time
-from commsched._model.demands import FREE
-from commsched._model.problem import Problem
-from commsched._runtime.arrays import Floats
-from commsched._runtime.jit import inlined
-from commsched._schedulers.timing.bookings import Bookings
-from commsched._schedulers.timing.copies import NONE
-from commsched._schedulers.timing.idle_slots import IdleSlots, first_fit
-from commsched._schedulers.timing.partial import (
+from commsched._machines.costs import cores_beside, host_of, machine_on, run_time
+from commsched._machines.problem import Problem
+from commsched._machines.state.copies import NONE
+from commsched._machines.state.idle_slots import IdleSlots, first_fit
+from commsched._machines.state.reservations import Reservations
+from commsched._machines.state.room import bound_host
+from commsched._machines.steps import (
     Inputs,
     Partial,
     may_run,
     missing_inputs,
     ready_before,
 )
-from commsched._schedulers.timing.room import bound_host
+from commsched._model.demands import FREE
+from commsched._runtime.arrays import Floats
+from commsched._runtime.jit import inlined
 
 _MACHINES_SCANNED = 64
 _HOSTS_SCANNED = 16
@@ -31,19 +31,19 @@ class Leaning(NamedTuple):
     favoured: int  # a machine, or NONE
     favour: float
     transfer: float  # for each input that has to be sent
-    outlook: Floats  # [job, host]: the time that is still to come after it; may be empty
+    cost_to_go: Floats  # [job, host]: the time that is still to come after it; may be empty
 
 
 @inlined
 def host_surcharge(
-    problem: Problem, bookings: Bookings | None, lean: Leaning, job: int, machine: int
+    problem: Problem, reservations: Reservations | None, lean: Leaning, job: int, machine: int
 ) -> float:
     """Memory and connections belong to hosts, so with bookings a whole host is favoured."""
-    if bookings is None:
+    if reservations is None:
         return 0.0
     host = host_of(problem, machine)
     is_favoured = lean.favoured != NONE and host == host_of(problem, lean.favoured)
-    return (lean.outlook[job, host] if len(lean.outlook) else 0.0) - lean.favour * is_favoured
+    return (lean.cost_to_go[job, host] if len(lean.cost_to_go) else 0.0) - lean.favour * is_favoured
 
 
 @inlined
@@ -74,7 +74,7 @@ def open_machine(
 ) -> int:
     """`hints` are the least loaded machine, and one near the job to scan from."""
     idlest, near = hints
-    bound = bound_host(problem, placed.bookings, job)
+    bound = bound_host(problem, placed.reservations, job)
     near = near if bound == FREE else machine_on(problem, bound)
     best, least, first, last = idlest, np.inf, idlest, idlest + 1
     machine, probes, passed, hosts = idlest, 0, 0, 0
@@ -82,8 +82,8 @@ def open_machine(
     while True:
         if may_run(problem, placed, job, machine):
             ready, duration = inputs.sent, run_time(problem, job, machine)
-            extra = duration + host_surcharge(problem, placed.bookings, lean, job, machine)
-            if problem.links is not None:
+            extra = duration + host_surcharge(problem, placed.reservations, lean, job, machine)
+            if problem.platform is not None:
                 extra += lean.transfer * missing_inputs(problem, placed, job, machine)
                 outsider = machine + 1 if machine + 1 < last else first
                 ready = ready_before(problem, placed, job, outsider, inputs.computed, least - extra)
@@ -98,6 +98,6 @@ def open_machine(
             return best
         machine = near if passed == 0 else last if last < problem.machines else 0
         first, last = (
-            (0, problem.machines) if problem.links is None else cores_beside(problem, machine)
+            (0, problem.machines) if problem.platform is None else cores_beside(problem, machine)
         )
         passed += last - first

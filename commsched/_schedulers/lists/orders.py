@@ -3,8 +3,8 @@
 import numpy as np
 
 from commsched._analysis.paths import tails
-from commsched._model.problem import Placement, Problem
-from commsched._model.variants import mirrored
+from commsched._machines.problem import Placement, Problem
+from commsched._machines.variants import mirrored
 from commsched._runtime.arrays import Floats, frozen
 from commsched._runtime.control import Run
 from commsched._runtime.sorting import falling_order
@@ -13,11 +13,11 @@ from commsched._schedulers.lists.insertion import Style, insert_in_order
 
 def _at_mean_times(problem: Problem) -> Problem:
     """With kinds, each job takes its mean time over the machines that can run it."""
-    if (links := problem.links) is None or links.work.shape[1] == 1:
+    if (platform := problem.platform) is None or platform.work.shape[1] == 1:
         return problem
-    able, slowness = links.work < np.inf, np.bincount(links.kind, 1 / links.speed)
-    total = (np.where(able, links.work, 0.0) * slowness).sum(axis=1)
-    return problem._replace(duration=frozen(total / (able @ np.bincount(links.kind))))
+    able, slowness = platform.work < np.inf, np.bincount(platform.kind, 1 / platform.speed)
+    total = (np.where(able, platform.work, 0.0) * slowness).sum(axis=1)
+    return problem._replace(duration=frozen(total / (able @ np.bincount(platform.kind))))
 
 
 def forward(
@@ -25,11 +25,11 @@ def forward(
     run: Run,
     style: Style,
     delay_share: float = 0.0,
-    outlook: Floats | None = None,
+    cost_to_go: Floats | None = None,
 ) -> Placement:
     """Longest path first, where paths count this share of their edges' delays."""
     order = falling_order(tails(_at_mean_times(problem), delay_share))
-    return insert_in_order(problem, run, order, style, outlook=outlook)
+    return insert_in_order(problem, run, order, style, cost_to_go=cost_to_go)
 
 
 def there_and_back(problem: Problem, run: Run, style: Style) -> Placement:

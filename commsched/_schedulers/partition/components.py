@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from commsched._machines.problem import Problem, speed_shares
 from commsched._model.edges import parent_at, parent_edges
-from commsched._model.problem import Problem, speed_shares
 from commsched._runtime.arrays import Floats, Ints
 from commsched._runtime.heap import Heap, replace_top
 from commsched._runtime.indexing import unsigned

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from commsched._analysis.paths import tails
-from commsched._model.costs import run_time, send_time
+from commsched._machines.costs import run_time, send_time
+from commsched._machines.problem import Placement, Problem, even_load, new_rows, speed_shares
 from commsched._model.edges import child_at, child_edges, n_children, parent_at, parent_edges
-from commsched._model.problem import Placement, Problem, even_load, new_rows, speed_shares
 from commsched._runtime.arrays import Floats, Ints
 from commsched._runtime.control import Run, stopped
 from commsched._runtime.heap import Heap, heap_from, new_heap, pop, push, remove, replace_top
@@ -164,7 +164,7 @@ def dispatch(problem: Problem, run: Run, part: Ints, to_beat: float) -> Placemen
     jobs = part.copy(), urgency, np.empty(n_jobs), np.diff(problem.parent_start)
     state = _State(*jobs, machines, new_heap(n_jobs + 1), new_heap(n_jobs + 1), turns)
     nap = np.ceil(problem.work / n_jobs / 4 / problem.step) * problem.step
-    rows, spare = new_rows(n_jobs), min(to_beat, problem.ceiling) - even_load(problem)
+    rows, spare = new_rows(n_jobs), min(to_beat, problem.upper_bound) - even_load(problem)
     with run.step("dispatching", n_jobs) as watch:
         finished = _dispatch(problem, state, rows, speed_shares(problem), spare, nap, watch)
     return Placement(*rows, float(state.end.max())) if finished else None

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from commsched._machines.problem import Problem
 from commsched._model.edges import parent_at, parent_edges
 from commsched._model.graph import owners
-from commsched._model.problem import Problem
 from commsched._runtime.arrays import Flags, Floats, Ints
 from commsched._runtime.indexing import between, unsigned
 from commsched._runtime.jit import inlined, kernel

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commsched._model.problem import Problem, even_load, speed_shares, typical_delay
+from commsched._machines.problem import Problem, even_load, speed_shares, typical_delay
 from commsched._runtime.arrays import Flags, Floats, Ints
 from commsched._runtime.chance import new_random
 from commsched._runtime.control import Run
@@ -81,7 +81,7 @@ def partition(problem: Problem, run: Run, cut: Cut, time: Floats | None = None) 
 def _is_net(problem: Problem, cut: Cut) -> Flags:
     """Where waiting or distance counts, edges say more than nets. A hub's net reaches all parts."""
     readers = np.diff(problem.child_start)
-    if cut.tightness or problem.links is not None:
+    if cut.tightness or problem.platform is not None:
         return np.zeros(len(readers), bool)
     return (readers > 1) & (readers <= _MOST_READERS)
 
@@ -107,15 +107,15 @@ def _new_parts(problem: Problem, in_window: Floats, random: Ints) -> Parts:
 
 
 def _distances(problem: Problem) -> Floats:
-    links = problem.links
-    if links is None or problem.machines > _MOST_MACHINES_WITH_DISTANCES:
+    platform = problem.platform
+    if platform is None or problem.machines > _MOST_MACHINES_WITH_DISTANCES:
         return np.empty((0, 0))
-    host = links.host[: problem.machines].astype(np.int64)
+    host = platform.host[: problem.machines].astype(np.int64)
     apart = host[:, None] != host
-    link = host[:, None] * links.stride + host if links.stride else apart.astype(np.int64)
-    own, size = (float(x.mean()) if len(x) else 0.0 for x in (links.own_delay, links.size))
+    link = host[:, None] * platform.stride + host if platform.stride else apart.astype(np.int64)
+    own, size = (float(x.mean()) if len(x) else 0.0 for x in (platform.own_delay, platform.size))
     with np.errstate(over="ignore"):
-        delay = links.delay[link] + size / links.bandwidth[link] + own * apart
+        delay = platform.delay[link] + size / platform.bandwidth[link] + own * apart
     delay = np.minimum(delay, problem.work)
     np.fill_diagonal(delay, 0)
     distance = _NEAREST + (1 - _NEAREST) * (delay + delay.T) / (2 * delay.mean() or 1.0)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from commsched._analysis.paths import heads, tails
+from commsched._machines.problem import Placement, Problem, even_load, typical_delay
 from commsched._model.edges import n_children, parent_at, parent_edges
-from commsched._model.problem import Placement, Problem, even_load, typical_delay
 from commsched._runtime.arrays import Floats, Ints
 from commsched._runtime.jit import kernel
 from commsched._runtime.sorting import falling_order, rising_order

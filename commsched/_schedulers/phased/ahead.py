@@ -5,7 +5,7 @@ from collections.abc import Callable, Generator
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeAlias
 
-from commsched._model.problem import Problem
+from commsched._machines.problem import Problem
 from commsched._runtime.control import Run
 from commsched._schedulers.phased.phases import Chunk, find_phases, new_chunk, new_frontier
 from commsched._schedulers.phased.sketches.measure import Counter

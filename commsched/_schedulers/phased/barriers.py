@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from commsched._model.costs import run_time
-from commsched._model.problem import Placement, Problem
+from commsched._machines.costs import run_time
+from commsched._machines.problem import Placement, Problem
 from commsched._runtime.arrays import Floats, Ints
 from commsched._runtime.jit import kernel
 from commsched._schedulers.phased.scheduler import Batches

@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 
 from commsched._errors import CommschedError
-from commsched._model.problem import Placement, Problem, typical_delay
+from commsched._machines.problem import Placement, Problem, typical_delay
+from commsched._machines.replay import compaction
 from commsched._runtime.control import Run
 from commsched._schedulers.phased.barriers import with_barriers
 from commsched._schedulers.phased.scheduler import Counting, all_batches
@@ -18,7 +19,6 @@ from commsched._schedulers.phased.sketches.choice import (
 )
 from commsched._schedulers.phased.sketches.measure import Counter, Sketch, new_search
 from commsched._schedulers.phased.state import Rules
-from commsched._schedulers.timing import retime
 
 EPSILON = 1 / 3
 _CUTOFF = 4 / 3  # delays of ancestors' work, for a job to join a phase
@@ -85,4 +85,4 @@ def phased(
         timing.add(batches.job[timing.given :], batches.machine[timing.given :])
         return timing.needed_rows(batches.stats)
     rows = Placement(batches.job, batches.machine, np.empty(len(batches.job)), 0.0, batches.stats)
-    return retime.compact(problem, rows, run)
+    return compaction.compact(problem, rows, run)

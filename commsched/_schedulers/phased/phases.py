@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from commsched._machines.lookahead import prefetch_neighbours, queue_ready_children
+from commsched._machines.problem import Problem
 from commsched._model.edges import n_children, n_parents, parent_at, parent_edges
-from commsched._model.lookahead import prefetch_neighbours, queue_ready_children
-from commsched._model.problem import Problem
 from commsched._runtime.arrays import Ints, ints
 from commsched._runtime.control import stopped
 from commsched._runtime.indexing import unsigned

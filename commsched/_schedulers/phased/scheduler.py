@@ -4,8 +4,9 @@ from contextlib import closing
 from typing import NamedTuple
 
 from commsched._errors import CommschedError
+from commsched._machines.problem import Placement, Problem, new_rows
+from commsched._machines.replay.compaction import Timing
 from commsched._model.checks import MAX_ROWS
-from commsched._model.problem import Placement, Problem, new_rows
 from commsched._runtime.arrays import Ints
 from commsched._runtime.control import Run, stopped
 from commsched._runtime.jit import inlined, kernel
@@ -15,7 +16,6 @@ from commsched._schedulers.phased.packing import begin_phase, close_batch
 from commsched._schedulers.phased.sampling import sample_buckets
 from commsched._schedulers.phased.sketches.measure import Counter
 from commsched._schedulers.phased.state import Rules, State, new_state, with_part
-from commsched._schedulers.timing.retime import Timing
 
 _ROOM_PER_JOB = 6  # rows: enough for unit jobs at the default gamma
 _STATS = ("phases", "batches", "samples", "prune_rounds")
@@ -73,7 +73,7 @@ def schedule_graph(
             timing.add(state.machines.row_job[new], state.machines.row_machine[new])
 
     # The state holds the speeds, so a cluster needs no kernel of its own.
-    plain, limit = problem._replace(links=None), state.phase.rules.limit
+    plain, limit = problem._replace(platform=None), state.phase.rules.limit
     chunks = chunks_of_phases(plain, run, limit, counting, time_new_rows)
     with closing(chunks):
         for (part, ends), counter in chunks:

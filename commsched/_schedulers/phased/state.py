@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from commsched._model.problem import Problem
+from commsched._machines.problem import Problem
 from commsched._runtime.arrays import Floats, Ints, ints
 from commsched._runtime.chance import new_random
 from commsched._runtime.heap import Heap
@@ -111,7 +111,7 @@ def with_part(state: State, part: Subgraph) -> State:
 
 def _new_machines(problem: Problem, room: int) -> Machines:
     count = problem.machines
-    speed = np.ones(count) if problem.links is None else problem.links.speed
+    speed = np.ones(count) if problem.platform is None else problem.platform.speed
     return Machines(
         load=np.zeros(count),
         slowness=speed[0] / speed,

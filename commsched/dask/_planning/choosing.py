@@ -13,17 +13,17 @@ from typing import NamedTuple
 import numpy as np
 
 from commsched._analysis.paths import tails
+from commsched._machines.feasibility import true_plan
+from commsched._machines.problem import Placement, Problem, grid_step, is_shared, new_problem
+from commsched._machines.replay.compaction import retime
 from commsched._model.cluster import ClusterData
 from commsched._model.dag import DagData
 from commsched._model.plan import Plan
-from commsched._model.problem import Placement, Problem, grid_step, is_shared, new_problem
 from commsched._runtime.arrays import Flags, Floats, Ints, frozen
 from commsched._runtime.control import Run
 from commsched._schedulers.partition.multilevel import RunCut as PartitionAim
 from commsched._schedulers.partition.multilevel import partition
 from commsched._schedulers.solve import solve
-from commsched._schedulers.timing.retime import retime
-from commsched._schedulers.timing.truth import true_plan
 from commsched.dask._planning.cutting import RunCut, copies_of, cut
 from commsched.dask._planning.estimates import Estimate
 from commsched.dask._planning.site import HOP, DaskSite
@@ -100,7 +100,7 @@ def _trial(
 def _divisions(dag: DagData, problem: Problem, site: DaskSite) -> Iterator[_Candidate]:
     """Each comes in Dask's order, which saves memory, and in one that favours long paths."""
     # The problem numbers a cluster's machines in an order of its own.
-    number = np.arange(problem.machines) if problem.links is None else problem.links.number
+    number = np.arange(problem.machines) if problem.platform is None else problem.platform.number
     in_problem = np.zeros(site.n_threads, np.int32)
     in_problem[number] = np.arange(problem.machines)
 

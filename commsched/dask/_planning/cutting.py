@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from commsched._machines.problem import new_problem, typical_delay
 from commsched._model.dag import DagData
 from commsched._model.plan import Plan
-from commsched._model.problem import new_problem, typical_delay
 from commsched._runtime.arrays import Floats, Ints
 
 # Short runs hand on results sooner; long ones pay Dask less often. These divisions of a

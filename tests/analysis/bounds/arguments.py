@@ -6,7 +6,7 @@ from commsched._analysis.bounds import FULL_EFFORT, lower_bound
 from commsched._analysis.bounds.capacity import new_reach
 from commsched._analysis.bounds.phases import raise_by_phases, scales
 from commsched._analysis.bounds.searches import raise_by_searches
-from commsched._model.problem import grid_step, new_problem
+from commsched._machines.problem import grid_step, new_problem
 from commsched._runtime.control import Run
 from tests.clusters import ClusterCase
 

@@ -11,7 +11,7 @@ import commsched as cs
 from commsched._analysis.bounds import lower_bound, quick_bound
 from commsched._analysis.bounds.devices import by_loads, classes, loads
 from commsched._analysis.paths import tails
-from commsched._model.problem import posed
+from commsched._machines.problem import posed
 from commsched._runtime.control import Run
 from tests.brute_force import optimum
 from tests.devices import device_cases, tiny_device_case

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import commsched as cs
 from commsched._analysis.bounds import load_bound, lower_bound, windows
-from commsched._model.problem import new_problem
+from commsched._machines.problem import new_problem
 from commsched._runtime.control import Run
 from tests.analysis.bounds.arguments import bound_of, by_phases, problem_of, releases
 from tests.brute_force import optimum

@@ -5,16 +5,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import commsched as cs
-from commsched._analysis.simulation import replay, replayed
+from commsched._machines.problem import Placement, posed
+from commsched._machines.replay import times
+from commsched._machines.replay.times import replayed
 from commsched._model.plan import Plan
-from commsched._model.problem import Placement, posed
 from commsched._runtime.control import Run
 from tests.devices import check_on_devices, device_cases
 
 
 def rows_in_turn(problem, rng):
     """One at a time, with copies, on any machines that can run them."""
-    links, rows, now = problem.links, [], 0.0
+    links, rows, now = problem.platform, [], 0.0
     for job in range(len(problem.duration)):
         took = np.full(problem.machines, problem.duration[job])
         if links is not None:
@@ -33,9 +34,9 @@ def test_many_rows_are_ranked_as_few_are(monkeypatch):
     job = np.array(rng.choices(range(50), k=200), np.int32)
     machine = np.array([rng.randrange(8) for _ in job], np.int32)
     rows = Placement(job, machine, np.array([float(rng.randrange(3)) for _ in job]), 0)
-    few = replay._as_started(problem.links, rows)
-    monkeypatch.setattr(replay, "_FEW", 0)
-    assert all(map(np.array_equal, few, replay._as_started(problem.links, rows)))
+    few = times._as_started(problem.platform, rows)
+    monkeypatch.setattr(times, "_FEW", 0)
+    assert all(map(np.array_equal, few, times._as_started(problem.platform, rows)))
 
 
 @given(st.booleans().flatmap(lambda shared: device_cases(shared=shared)), st.integers(0, 99))
@@ -51,7 +52,7 @@ def test_replayed_rows_keep_their_order_and_are_exactly_feasible(case, seed):
     assert np.all(true.start % problem.step == 0)
     for machine in range(problem.machines):
         assert list(true.job[true.machine == machine]) == list(rows.job[rows.machine == machine])
-    machine = true.machine if problem.links is None else problem.links.number[true.machine]
+    machine = true.machine if problem.platform is None else problem.platform.number[true.machine]
     setting = {"machines": case.machines, "cluster": cluster, "delay": case.delay}
     times = {"job": true.job, "machine": machine, "start": true.start, "whole": False}
     plan = Plan(dag=dag, method="test", seed=0, **setting, **times)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commsched._model.problem import new_problem
+from commsched._machines.problem import new_problem
 from commsched._runtime.jit import kernel
 from commsched._schedulers.phased.buckets import fill_buckets, measure_rest, prune
 from commsched._schedulers.phased.methods import new_rules, new_sketch

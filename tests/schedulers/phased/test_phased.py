@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import commsched as cs
-from commsched._model.problem import new_problem
+from commsched._machines.problem import new_problem
 from commsched._runtime import control
 from commsched._runtime.control import Run, Stopped
 from commsched._schedulers.phased import ahead, methods, scheduler

@@ -6,11 +6,11 @@ import numpy as np
 
 from commsched._analysis.bounds.devices.classes import Classes, new_classes, up_to_grid
 from commsched._analysis.bounds.devices.prices import Prices, Usage, best_prices, bound_at
+from commsched._machines.limits import own_memory, units_of
+from commsched._machines.platform import NEVER, Platform
+from commsched._machines.problem import Problem, is_limited
 from commsched._model.checks import MAX_TIME
 from commsched._model.edges import parent_at, parent_edges
-from commsched._model.limits import own_memory, units_of
-from commsched._model.links import NEVER, Links
-from commsched._model.problem import Problem, is_limited
 from commsched._runtime.arrays import Floats, Ints, ints
 from commsched._runtime.control import Run
 from commsched._runtime.jit import inlined, kernel
@@ -60,15 +60,15 @@ def _arrival(edges: _Edges, chains: _Chains, edge: int, to: int) -> tuple[float,
 
 
 @inlined
-def _fill_ends(edges: _Edges, chains: _Chains, rent: Floats, job: int) -> float:
+def _fill_ends(edges: _Edges, chains: _Chains, price: Floats, job: int) -> float:
     end, release, first, second = chains.end, np.inf, 0, 0
-    for to in range(len(rent)):
+    for to in range(len(price)):
         start = 0.0
         if chains.time[job, to] < np.inf:
             for edge in parent_edges(edges, job):
                 start = max(start, _arrival(edges, chains, edge, to)[0])
             release = min(release, start)
-        end[job, to] = start + chains.time[job, to] + rent[to] * chains.memory[job]
+        end[job, to] = start + chains.time[job, to] + price[to] * chains.memory[job]
         if end[job, to] < end[job, first]:
             first, second = to, first
         elif second == first or end[job, to] < end[job, second]:
@@ -78,10 +78,10 @@ def _fill_ends(edges: _Edges, chains: _Chains, rent: Floats, job: int) -> float:
 
 
 @kernel
-def _longest_chain(edges: _Edges, chains: _Chains, rent: Floats) -> float:
+def _longest_chain(edges: _Edges, chains: _Chains, price: Floats) -> float:
     longest, job = 0.0, -1
     for last in range(len(chains.first)):
-        end = _fill_ends(edges, chains, rent, last)
+        end = _fill_ends(edges, chains, price, last)
         if end > longest:
             longest, job = end, last
     on = chains.first[job] if job >= 0 else 0
@@ -96,45 +96,47 @@ def _longest_chain(edges: _Edges, chains: _Chains, rent: Floats) -> float:
     return longest
 
 
-def _new_edges(problem: Problem, links: Links, of_host: Ints) -> _Edges:
+def _new_edges(problem: Problem, platform: Platform, of_host: Ints) -> _Edges:
     count = of_host.max() + 1
-    delay, bandwidth = np.full((2, count, count), [[[links.delay[-1]]], [[links.bandwidth[-1]]]])
-    if links.stride:
+    delay, bandwidth = np.full(
+        (2, count, count), [[[platform.delay[-1]]], [[platform.bandwidth[-1]]]]
+    )
+    if platform.stride:
         delay[:], bandwidth[:], pairs = np.inf, 0.0, np.ix_(of_host, of_host)
-        np.minimum.at(delay, pairs, links.delay.reshape(links.stride, -1))
-        np.maximum.at(bandwidth, pairs, links.bandwidth.reshape(links.stride, -1))
-    if len(links.connection):
+        np.minimum.at(delay, pairs, platform.delay.reshape(platform.stride, -1))
+        np.maximum.at(bandwidth, pairs, platform.bandwidth.reshape(platform.stride, -1))
+    if len(platform.connection):
         widest = np.zeros(count)
-        np.maximum.at(widest, of_host, links.connection)
+        np.maximum.at(widest, of_host, platform.connection)
         bandwidth = np.minimum(bandwidth, np.minimum.outer(widest, widest))
     apart = ~np.eye(count, dtype=bool)
     delay = np.vstack([delay, delay.min(axis=0, where=apart, initial=np.inf)])
     bandwidth = np.vstack([bandwidth, bandwidth.max(axis=0, where=apart, initial=1 / NEVER)])
-    lists = problem.parent_start, problem.parents, links.own_delay, links.size
-    return _Edges(*lists, delay, bandwidth, links.step)
+    lists = problem.parent_start, problem.parents, platform.own_delay, platform.size
+    return _Edges(*lists, delay, bandwidth, platform.step)
 
 
-def _memory_shares(problem: Problem, links: Links) -> Floats:
+def _memory_shares(problem: Problem, platform: Platform) -> Floats:
     """A group's memory is divided among its jobs by their durations."""
     n_jobs, weight = len(problem.duration), problem.duration + problem.step
-    if not (len(links.limits.group) and len(links.limits.memory)):
-        return own_memory(links.limits, n_jobs)
-    unit = units_of(links.limits, n_jobs)
-    return links.limits.memory * (weight / np.bincount(unit, weight)[unit])
+    if not (len(platform.limits.group) and len(platform.limits.memory)):
+        return own_memory(platform.limits, n_jobs)
+    unit = units_of(platform.limits, n_jobs)
+    return platform.limits.memory * (weight / np.bincount(unit, weight)[unit])
 
 
-def _begin(problem: Problem, links: Links) -> tuple[Classes, _Edges, _Chains]:
-    classes = new_classes(links, by_pins=True)
+def _begin(problem: Problem, platform: Platform) -> tuple[Classes, _Edges, _Chains]:
+    classes = new_classes(platform, by_pins=True)
     n_jobs, count = classes.time.shape
     found = np.empty((n_jobs, count)), ints(n_jobs), ints(n_jobs), np.empty(n_jobs)
-    chains = _Chains(classes.time, _memory_shares(problem, links), *found, np.zeros(count))
-    return classes, _new_edges(problem, links, classes.of_host), chains
+    chains = _Chains(classes.time, _memory_shares(problem, platform), *found, np.zeros(count))
+    return classes, _new_edges(problem, platform, classes.of_host), chains
 
 
 def by_chains(problem: Problem) -> float:
-    if problem.links is None or not is_limited(problem) or len(problem.duration) == 0:
+    if problem.platform is None or not is_limited(problem) or len(problem.duration) == 0:
         return 0.0
-    _, edges, chains = _begin(problem, problem.links)
+    _, edges, chains = _begin(problem, problem.platform)
     length = float(_longest_chain(edges, chains, np.zeros(len(chains.held))))
     is_exact = length < problem.step * MAX_TIME
     return length if is_exact else length * (1 - len(problem.duration) * 2.0**-50)
@@ -142,16 +144,16 @@ def by_chains(problem: Problem) -> float:
 
 def raise_by_chains(problem: Problem, release: Floats, run: Run, effort: int) -> float:
     """Raise release times in place. Returns the bound from a chain that is short of memory."""
-    if problem.links is None or not is_limited(problem) or len(release) == 0:
+    if problem.platform is None or not is_limited(problem) or len(release) == 0:
         return 0.0
-    classes, edges, chains = _begin(problem, problem.links)
+    classes, edges, chains = _begin(problem, problem.platform)
     supply = Usage(np.ones(1), classes.capacity)
 
     def use(prices: Prices) -> Usage:
         run.check()
-        rent, held = prices.rent / prices.rate, np.zeros(len(prices.rent))
-        length = _longest_chain(edges, chains._replace(held=held), rent)
-        return Usage(np.array([max(length - rent @ held, 0.0)]), held)
+        price, held = prices.price / prices.rate, np.zeros(len(prices.price))
+        length = _longest_chain(edges, chains._replace(held=held), price)
+        return Usage(np.array([max(length - price @ held, 0.0)]), held)
 
     use(Prices(np.ones(1), np.zeros(len(supply.memory))))
     # The other arguments add work to a release, and that sum has to be exact.
@@ -162,4 +164,4 @@ def raise_by_chains(problem: Problem, release: Floats, run: Run, effort: int) ->
         return 0.0
     prices = best_prices(use, supply, rounds)
     bound = bound_at(prices, use(prices), supply, 2 * len(release) + len(classes.of_host))
-    return up_to_grid(problem.links, bound)
+    return up_to_grid(problem.platform, bound)

@@ -11,10 +11,10 @@ from commsched._analysis.bounds.devices.classes import (
     up_to_grid,
 )
 from commsched._analysis.bounds.devices.prices import Prices, Usage, best_prices, bound_at
+from commsched._machines.limits import own_memory, units_of
+from commsched._machines.platform import Platform
+from commsched._machines.problem import Problem, is_limited
 from commsched._model.demands import FREE
-from commsched._model.limits import own_memory, units_of
-from commsched._model.links import Links
-from commsched._model.problem import Problem, is_limited
 from commsched._runtime.arrays import Floats
 
 _ROUNDS = 150
@@ -22,35 +22,37 @@ _CELLS_SAMPLED = 2**15
 
 
 def by_loads(problem: Problem) -> float:
-    links, n_jobs = problem.links, len(problem.duration)
-    if links is None or not is_limited(problem) or n_jobs == 0:
+    platform, n_jobs = problem.platform, len(problem.duration)
+    if platform is None or not is_limited(problem) or n_jobs == 0:
         return 0.0
-    classes = new_classes(links, by_pins=False)
-    time, memory = classes.time, own_memory(links.limits, n_jobs)
-    if len(links.limits.group):
-        unit = units_of(links.limits, n_jobs)
+    classes = new_classes(platform, by_pins=False)
+    time, memory = classes.time, own_memory(platform.limits, n_jobs)
+    if len(platform.limits.group):
+        unit = units_of(platform.limits, n_jobs)
         is_first = unit == np.arange(n_jobs)
         time = np.column_stack([np.bincount(unit, each, n_jobs)[is_first] for each in time.T])
         memory = memory[is_first]
-    on_one_host = max(_pinned(links), (time / classes.most_cores).min(axis=1).max())
+    on_one_host = max(_pinned(platform), (time / classes.most_cores).min(axis=1).max())
     bound = float(
         max(_shared(classes, time, memory, n_jobs), on_one_host * (1 - n_jobs * 2.0**-50))
     )
-    return up_to_grid(links, bound) if classes.on_grid else bound
+    return up_to_grid(platform, bound) if classes.on_grid else bound
 
 
-def _pinned(links: Links) -> float:
+def _pinned(platform: Platform) -> float:
     """The largest load of one host's own jobs."""
-    pinned = np.flatnonzero(links.limits.pin != FREE)
-    host, cores = links.limits.pin[pinned], np.diff(links.first_machine)
-    machine = links.first_machine[host]
-    time = down_to_grid(links, links.work[pinned, links.kind[machine]], links.speed[machine])
+    pinned = np.flatnonzero(platform.limits.pin != FREE)
+    host, cores = platform.limits.pin[pinned], np.diff(platform.first_machine)
+    machine = platform.first_machine[host]
+    time = down_to_grid(
+        platform, platform.work[pinned, platform.kind[machine]], platform.speed[machine]
+    )
     return float((np.bincount(host, time, len(cores)) / cores).max())
 
 
 def _use(time: Floats, memory: Floats, weight: float, prices: Prices) -> Usage:
     """With each job where it pays least."""
-    chosen = (time * prices.rate + memory[:, None] * prices.rent).argmin(axis=1)
+    chosen = (time * prices.rate + memory[:, None] * prices.price).argmin(axis=1)
     taken = time[np.arange(len(time)), chosen], memory
     return Usage(*(weight * np.bincount(chosen, each, time.shape[1]) for each in taken))
 

@@ -8,12 +8,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from commsched._machines.platform import (
+    NEVER,
+    Platform,
+    is_between_hosts,
+    new_platform,
+    pairs_by_link,
+)
 from commsched._model.checks import MAX_TIME
 from commsched._model.cluster import ClusterData, times_are_whole
 from commsched._model.dag import DagData
 from commsched._model.demands import Demands, as_hosts, new_demands, no_demands
 from commsched._model.graph import Graph
-from commsched._model.links import NEVER, Links, is_between_hosts, new_links, pairs_by_link
 from commsched._runtime.arrays import Flags, Floats, Ints, frozen
 from commsched._runtime.indexing import unsigned
 from commsched._runtime.jit import inlined
@@ -34,12 +40,12 @@ class Problem(NamedTuple):
     duration: Floats
     transfer: Floats
     once: Flags  # jobs that may not be copied; empty if all may
-    links: Links | None  # None for identical machines
+    platform: Platform | None  # None for identical machines
     machines: int  # at most one for each job, or on a cluster that many on each host
     latency: float
     max_delay: float  # no result takes longer to send
     work: float
-    ceiling: float  # a makespan that can always be met: without limits, the work
+    upper_bound: float  # a makespan that can always be met: without limits, the work
     step: float  # all times are multiples of this
     transfer_price: float = 0.0  # the makespan that one transfer is worth
 
@@ -73,29 +79,29 @@ def may_copy(problem: Problem, job: int) -> bool:
 
 def is_limited(problem: Problem) -> bool:
     """Whether kinds, pins, groups or memory have a say in where jobs run."""
-    return problem.links is not None and problem.links.limits.binds
+    return problem.platform is not None and problem.platform.limits.binds
 
 
 def is_shared(problem: Problem) -> bool:
     """Whether transfers share their hosts' connections."""
-    return problem.links is not None and len(problem.links.connection) > 0
+    return problem.platform is not None and len(problem.platform.connection) > 0
 
 
 def typical_delay(problem: Problem) -> float:
-    if problem.links is not None:
-        return problem.links.usual.delay
+    if problem.platform is not None:
+        return problem.platform.usual.delay
     return problem.latency + (float(problem.transfer.mean()) if len(problem.transfer) else 0.0)
 
 
 def speed_shares(problem: Problem) -> Floats:
     """Each machine's part of the total speed."""
-    speed = np.ones(problem.machines) if problem.links is None else problem.links.speed
+    speed = np.ones(problem.machines) if problem.platform is None else problem.platform.speed
     return speed[: problem.machines] / speed[: problem.machines].sum()
 
 
 def even_load(problem: Problem) -> float:
     """The makespan if no machine were ever idle."""
-    if problem.links is None:
+    if problem.platform is None:
         return problem.work / problem.machines
     return problem.work * float(speed_shares(problem)[0])
 
@@ -174,11 +180,13 @@ def new_problem(
         delay, bandwidth, stride = machines.link_tables(0)
         delay = on_grid(delay) + is_between_hosts(stride) * on_grid(float(latency))
         tables, by_edge = (delay, bandwidth, stride), (on_grid(graph.transfer), size)
-        links = new_links(machines, tables, demands, by_edge, step or 1.0, rounding is np.ceil)
-        duration = frozen(on_grid(least_work(demands) / links.speed[0]))
-        latency, transfer, max_delay, is_uniform = _extreme_delays(links, on_grid)
-        is_uniform = is_uniform and not (links.limits.binds or len(links.connection))
-        count = min(len(links.host), max(len(duration), 1)) if is_uniform else len(links.host)
+        platform = new_platform(
+            machines, tables, demands, by_edge, step or 1.0, rounding is np.ceil
+        )
+        duration = frozen(on_grid(least_work(demands) / platform.speed[0]))
+        latency, transfer, max_delay, is_uniform = _extreme_delays(platform, on_grid)
+        is_uniform = is_uniform and not (platform.limits.binds or len(platform.connection))
+        count = min(len(platform.host), max(len(duration), 1)) if is_uniform else len(platform.host)
     else:
         duration, transfer = on_grid(graph.duration), on_grid(graph.transfer)
         latency = float(on_grid(float(latency)))
@@ -189,7 +197,7 @@ def new_problem(
         duration,
         transfer,
         frozen(np.zeros(0, bool) if once is None else np.array(once, bool)),
-        None if is_uniform else links,
+        None if is_uniform else platform,
         count,
         latency,
         max_delay,
@@ -200,29 +208,31 @@ def new_problem(
 
 
 def _extreme_delays(
-    links: Links, on_grid: Callable[[Any], Any]
+    platform: Platform, on_grid: Callable[[Any], Any]
 ) -> tuple[float, Floats, float, bool]:
     """The least delay, each edge's least extra, the largest sum, and whether machines are alike."""
-    used = pairs_by_link(np.diff(links.first_machine), links.stride) > 0
+    used = pairs_by_link(np.diff(platform.first_machine), platform.stride) > 0
     if not used.any():
         return 0.0, frozen(np.empty(0)), 0.0, True
     delay, bandwidth, apart = (
-        links.delay[used],
-        links.bandwidth[used],
-        is_between_hosts(links.stride)[used],
+        platform.delay[used],
+        platform.bandwidth[used],
+        is_between_hosts(platform.stride)[used],
     )
 
     def extra(bandwidth: float, with_own: bool) -> Floats:
-        own = links.own_delay if with_own else np.empty(0)
-        if len(links.size) == 0 or bandwidth == np.inf:
+        own = platform.own_delay if with_own else np.empty(0)
+        if len(platform.size) == 0 or bandwidth == np.inf:
             return own
         with np.errstate(over="ignore"):
-            return np.minimum(on_grid(links.size / bandwidth), NEVER) + (own if len(own) else 0.0)
+            return np.minimum(on_grid(platform.size / bandwidth), NEVER) + (
+                own if len(own) else 0.0
+            )
 
-    slowest = min(bandwidth.min(), links.connection.min(initial=np.inf))
+    slowest = min(bandwidth.min(), platform.connection.min(initial=np.inf))
     longest = float(delay.max() + extra(slowest, apart.any()).max(initial=0.0))
-    varying = [links.speed, delay]
-    varying += [bandwidth] * bool(len(links.size)) + [apart] * bool(len(links.own_delay))
+    varying = [platform.speed, delay]
+    varying += [bandwidth] * bool(len(platform.size)) + [apart] * bool(len(platform.own_delay))
     is_uniform = all(np.all(values == values[0]) for values in varying)
     return float(delay.min()), frozen(extra(bandwidth.max(), apart.all())), longest, is_uniform
 

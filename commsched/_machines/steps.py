@@ -8,16 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commsched._model.checks import MAX_ROWS
-from commsched._model.costs import run_time, site_of, usual_delay
-from commsched._model.edges import parent_at, parent_edges
-from commsched._model.problem import Placement, Problem, edge_delay
-from commsched._runtime.arrays import Floats, Ints
-from commsched._runtime.bits import bit
-from commsched._runtime.indexing import unsigned
-from commsched._runtime.jit import inlined
-from commsched._schedulers.timing.bookings import Bookings
-from commsched._schedulers.timing.copies import (
+from commsched._machines.costs import run_time, site_of, usual_delay
+from commsched._machines.problem import Placement, Problem, edge_delay
+from commsched._machines.state.connections import (
+    fetch_inputs,
+    queued_arrival,
+    reserves_connections,
+    transfer_weight,
+)
+from commsched._machines.state.copies import (
     COPIES_SEARCHED,
     NONE,
     Copies,
@@ -25,13 +24,14 @@ from commsched._schedulers.timing.copies import (
     delivered_by,
     new_copies,
 )
-from commsched._schedulers.timing.queueing import (
-    books_connections,
-    fetch_inputs,
-    queued_arrival,
-    transfer_weight,
-)
-from commsched._schedulers.timing.room import book_memory, memory_left
+from commsched._machines.state.reservations import Reservations
+from commsched._machines.state.room import memory_left, reserve_memory
+from commsched._model.checks import MAX_ROWS
+from commsched._model.edges import parent_at, parent_edges
+from commsched._runtime.arrays import Floats, Ints
+from commsched._runtime.bits import bit
+from commsched._runtime.indexing import unsigned
+from commsched._runtime.jit import inlined
 
 MASK_BITS = 64
 
@@ -44,7 +44,7 @@ class Partial(NamedTuple):
     runs_on: Ints  # by job, a mask of machines
     present_on: Ints  # by job, a mask of the sites that make or receive it; empty if not counted
     size: Ints  # one number: the rows in use
-    bookings: Bookings | None
+    reservations: Reservations | None
 
 
 class Inputs(NamedTuple):
@@ -55,7 +55,7 @@ class Inputs(NamedTuple):
 
 
 def new_partial(
-    problem: Problem, spare: int, counts_transfers: bool, bookings: Bookings | None
+    problem: Problem, spare: int, counts_transfers: bool, reservations: Reservations | None
 ) -> Partial:
     """Room for every job once, and for `spare` copies."""
     n_jobs = len(problem.duration)
@@ -68,7 +68,7 @@ def new_partial(
         np.zeros(n_jobs, np.int64),
         np.zeros(n_jobs * counts_transfers, np.int64),
         np.zeros(1, np.int64),
-        bookings,
+        reservations,
     )
 
 
@@ -96,7 +96,7 @@ def site_bit(problem: Problem, machine: int) -> int:
 
 @inlined
 def may_run(problem: Problem, placed: Partial, job: int, machine: int) -> bool:
-    return memory_left(problem, placed.bookings, job, machine) >= 0
+    return memory_left(problem, placed.reservations, job, machine) >= 0
 
 
 @inlined
@@ -104,9 +104,9 @@ def put(problem: Problem, placed: Partial, job: int, machine: int, start: float)
     """Add a row, and return its end."""
     row, job = unsigned(placed.size[0]), unsigned(job)
     end = start + run_time(problem, job, machine)
-    book_memory(problem, placed.bookings, job, machine)
-    if books_connections(placed.bookings):
-        fetch_inputs(problem, placed.bookings, placed.copies, job, machine, True)
+    reserve_memory(problem, placed.reservations, job, machine)
+    if reserves_connections(placed.reservations):
+        fetch_inputs(problem, placed.reservations, placed.copies, job, machine, True)
     placed.size[0] = row + 1
     placed.job[row], placed.start[row] = job, start
     add_copy(placed.copies, row, job, machine, end)
@@ -144,13 +144,15 @@ def arrival(
 ) -> float:
     """The time, from `ready` on, at which the input along `edge` is on the machine."""
     parent = parent_at(problem, edge)
-    if problem.links is None:
+    if problem.platform is None:
         sent = placed.first_end[parent] + edge_delay(problem, edge)
         if sent <= ready:
             return ready
         return max(ready, min(sent, local_end(problem, placed, parent, machine, at_end)))
-    if books_connections(placed.bookings):
-        return max(ready, queued_arrival(problem, placed.bookings, placed.copies, edge, machine))
+    if reserves_connections(placed.reservations):
+        return max(
+            ready, queued_arrival(problem, placed.reservations, placed.copies, edge, machine)
+        )
     if placed.first_end[parent] + problem.max_delay <= ready:
         return ready
     return delivered_by(problem, placed.copies, parent, edge, machine, ready)
@@ -170,9 +172,9 @@ def ready_time(
 def _behind_other_inputs(
     problem: Problem, placed: Partial, job: int, machine: int, ready: float
 ) -> float:
-    if books_connections(placed.bookings):
+    if reserves_connections(placed.reservations):
         return max(
-            ready, fetch_inputs(problem, placed.bookings, placed.copies, job, machine, False)
+            ready, fetch_inputs(problem, placed.reservations, placed.copies, job, machine, False)
         )
     return ready
 
@@ -208,7 +210,7 @@ def scan_inputs(problem: Problem, placed: Partial, job: int) -> Inputs:
 def missing_input(problem: Problem, placed: Partial, edge: int, machine: int) -> float:
     """What the transfer along `edge` counts as, if the machine needs it."""
     is_missing = (placed.present_on[parent_at(problem, edge)] & site_bit(problem, machine)) == 0
-    return is_missing * transfer_weight(problem, placed.bookings, edge)
+    return is_missing * transfer_weight(problem, placed.reservations, edge)
 
 
 @inlined

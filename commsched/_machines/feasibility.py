@@ -4,23 +4,23 @@ import math
 
 import numpy as np
 
-from commsched._analysis.simulation import replayed
+from commsched._machines.limits import units_of
+from commsched._machines.problem import Placement, Problem, is_limited, is_shared
+from commsched._machines.replay.times import replayed
+from commsched._machines.state.reservations import memory_taken
 from commsched._model.demands import FREE
-from commsched._model.limits import units_of
-from commsched._model.problem import Placement, Problem, is_limited, is_shared
 from commsched._runtime.control import Run
-from commsched._schedulers.timing.bookings import memory_taken
 
 _MOST_REPLAYS, _SIZE_OF_REPLAYS = 6, 1_000_000  # jobs and edges, in all replays of one plan
 _SETTLED = 1.002  # times the makespan of the replay before
 
 
 def keeps_limits(problem: Problem, rows: Placement) -> bool:
-    if problem.links is None or not is_limited(problem):
+    if problem.platform is None or not is_limited(problem):
         return True
-    links, limits = problem.links, problem.links.limits
-    unit, host = units_of(limits, len(problem.duration))[rows.job], links.host[rows.machine]
-    if np.any(links.work[rows.job, links.kind[rows.machine]] == np.inf):
+    platform, limits = problem.platform, problem.platform.limits
+    unit, host = units_of(limits, len(problem.duration))[rows.job], platform.host[rows.machine]
+    if np.any(platform.work[rows.job, platform.kind[rows.machine]] == np.inf):
         return False
     if len(limits.pin) and np.any((limits.pin[unit] != FREE) & (limits.pin[unit] != host)):
         return False

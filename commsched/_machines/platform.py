@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from commsched._machines.limits import Limits, new_limits
 from commsched._model.cluster import ClusterData
 from commsched._model.demands import Demands
-from commsched._model.limits import Limits, new_limits
 from commsched._runtime.arrays import Floats, Ints, frozen
 from commsched._runtime.indexing import unsigned
 from commsched._runtime.jit import inlined
@@ -23,7 +23,7 @@ class Usual(NamedTuple):
     delay: float  # the sum of it all, for a mean edge
 
 
-class Links(NamedTuple):
+class Platform(NamedTuple):
     """Hosts are numbered anew: the fastest first, and each followed by the nearest that is left."""
 
     host: Ints  # by machine
@@ -52,44 +52,44 @@ def link_index(stride: int, from_host: int, to_host: int) -> int:
 
 
 @inlined
-def on_grid(links: Links, time: float) -> float:
-    steps = time / links.step
-    return min((np.ceil(steps) if links.rounds_up else np.floor(steps)) * links.step, NEVER)
+def on_grid(platform: Platform, time: float) -> float:
+    steps = time / platform.step
+    return min((np.ceil(steps) if platform.rounds_up else np.floor(steps)) * platform.step, NEVER)
 
 
 @inlined
-def time_at_speed(links: Links, job: int, machine: int) -> float:
-    work = links.work[unsigned(job), unsigned(links.kind[unsigned(machine)])]
-    return on_grid(links, work / links.speed[unsigned(machine)])
+def time_at_speed(platform: Platform, job: int, machine: int) -> float:
+    work = platform.work[unsigned(job), unsigned(platform.kind[unsigned(machine)])]
+    return on_grid(platform, work / platform.speed[unsigned(machine)])
 
 
 @inlined
-def latency_between_hosts(links: Links, edge: int, from_host: int, to_host: int) -> float:
-    time = links.delay[link_index(links.stride, from_host, to_host)]
-    if len(links.own_delay) and from_host != to_host:
-        time += links.own_delay[unsigned(edge)]
+def latency_between_hosts(platform: Platform, edge: int, from_host: int, to_host: int) -> float:
+    time = platform.delay[link_index(platform.stride, from_host, to_host)]
+    if len(platform.own_delay) and from_host != to_host:
+        time += platform.own_delay[unsigned(edge)]
     return time
 
 
 @inlined
-def time_between_hosts(links: Links, edge: int, from_host: int, to_host: int) -> float:
+def time_between_hosts(platform: Platform, edge: int, from_host: int, to_host: int) -> float:
     """The time to send along an edge, alone, to another machine, which may be on the same host."""
-    time = latency_between_hosts(links, edge, from_host, to_host)
-    if len(links.size):
-        rate = links.bandwidth[link_index(links.stride, from_host, to_host)]
-        if len(links.connection) and from_host != to_host:
-            rate = min(rate, links.connection[from_host], links.connection[to_host])
-        time += on_grid(links, links.size[unsigned(edge)] / rate)
+    time = latency_between_hosts(platform, edge, from_host, to_host)
+    if len(platform.size):
+        rate = platform.bandwidth[link_index(platform.stride, from_host, to_host)]
+        if len(platform.connection) and from_host != to_host:
+            rate = min(rate, platform.connection[from_host], platform.connection[to_host])
+        time += on_grid(platform, platform.size[unsigned(edge)] / rate)
     return time
 
 
 @inlined
-def time_over_usual_link(links: Links, edge: int) -> float:
-    time = links.usual.latency
-    if len(links.own_delay):
-        time += links.usual.share_apart * links.own_delay[unsigned(edge)]
-    if len(links.size):
-        time += links.usual.time_per_size * links.size[unsigned(edge)]
+def time_over_usual_link(platform: Platform, edge: int) -> float:
+    time = platform.usual.latency
+    if len(platform.own_delay):
+        time += platform.usual.share_apart * platform.own_delay[unsigned(edge)]
+    if len(platform.size):
+        time += platform.usual.time_per_size * platform.size[unsigned(edge)]
     return time
 
 
@@ -134,26 +134,28 @@ def _usual(tables: tuple[Floats, Floats, int], cost: Floats, cores: Ints) -> Usu
     return Usual(*(float(part @ pairs / max(pairs.sum(), 1)) for part in parts))
 
 
-def mean_costs(links: Links) -> Floats:
+def mean_costs(platform: Platform) -> Floats:
     """By link: the time to send along a mean edge."""
-    return _mean_costs((links.delay, links.bandwidth, links.stride), links.own_delay, links.size)
+    return _mean_costs(
+        (platform.delay, platform.bandwidth, platform.stride), platform.own_delay, platform.size
+    )
 
 
-def among_first(links: Links, machines: int) -> Links:
+def among_first(platform: Platform, machines: int) -> Platform:
     """The same links, with the means taken over the first machines alone."""
-    tables = links.delay, links.bandwidth, links.stride
-    cores = np.diff(np.minimum(links.first_machine, machines))
-    return links._replace(usual=_usual(tables, mean_costs(links), cores))
+    tables = platform.delay, platform.bandwidth, platform.stride
+    cores = np.diff(np.minimum(platform.first_machine, machines))
+    return platform._replace(usual=_usual(tables, mean_costs(platform), cores))
 
 
-def new_links(
+def new_platform(
     cluster: ClusterData,
     tables: tuple[Floats, Floats, int],
     demands: Demands,
     by_edge: tuple[Floats, Floats],
     step: float,
     rounds_up: bool,
-) -> Links:
+) -> Platform:
     """`tables` are the cluster's, with delays on the grid. `by_edge` are own delay and size."""
     delay, bandwidth, stride = tables
     work, (own_delay, size) = frozen(demands.work.view()), by_edge
@@ -172,7 +174,7 @@ def new_links(
     connection = np.empty(0)
     if (given := cluster.host_bandwidth) is not None and len(size) and len(order) > 1:
         connection = given[order] if cluster.shares_connections else connection
-    return Links(
+    return Platform(
         frozen(host.astype(np.int32)),
         frozen(cluster.speed[order][host]),
         frozen(demands.kind[order][host]),

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commsched._analysis.simulation.rows import NONE, Rows
+from commsched._machines.platform import Platform, link_index, time_between_hosts
+from commsched._machines.problem import Problem
+from commsched._machines.replay.rows import NONE, Rows
 from commsched._model.edges import child_at, child_edges
-from commsched._model.links import Links, link_index, time_between_hosts
-from commsched._model.problem import Problem
 from commsched._runtime.arrays import Floats, Ints, ints
 from commsched._runtime.control import Run, stopped
 from commsched._runtime.indexing import unsigned
@@ -61,16 +61,18 @@ class _Scratch(NamedTuple):
 
 
 @inlined
-def rate_alone(links: Links, from_host: int, to_host: int) -> float:
-    link = links.bandwidth[link_index(links.stride, from_host, to_host)]
-    return min(link, links.connection[unsigned(from_host)], links.connection[unsigned(to_host)])
+def rate_alone(platform: Platform, from_host: int, to_host: int) -> float:
+    link = platform.bandwidth[link_index(platform.stride, from_host, to_host)]
+    return min(
+        link, platform.connection[unsigned(from_host)], platform.connection[unsigned(to_host)]
+    )
 
 
 @inlined
-def _link_rows(rows: Rows, links: Links, wiring: Wiring, scratch: _Scratch) -> None:
+def _link_rows(rows: Rows, platform: Platform, wiring: Wiring, scratch: _Scratch) -> None:
     for row in range(len(rows.job) - 1, -1, -1):
         job, machine = unsigned(rows.job[row]), unsigned(rows.machine[row])
-        wiring.host[row] = links.host[machine]
+        wiring.host[row] = platform.host[machine]
         scratch.next_copy[row], scratch.first_copy[job] = scratch.first_copy[job], row
         after = wiring.next_on_machine[row] = scratch.on_machine[machine]
         scratch.on_machine[machine] = row
@@ -97,7 +99,13 @@ def _note_copies(rows: Rows, wiring: Wiring, scratch: _Scratch, job: int) -> Non
 
 @inlined
 def _best_sender(
-    rows: Rows, links: Links, wiring: Wiring, scratch: _Scratch, job: int, row: int, size: float
+    rows: Rows,
+    platform: Platform,
+    wiring: Wiring,
+    scratch: _Scratch,
+    job: int,
+    row: int,
+    size: float,
 ) -> int:
     """Of the earlier copies on other hosts, the one that the plan would have deliver first."""
     copy, to_host = scratch.first_copy[job], wiring.host[unsigned(row)]
@@ -107,8 +115,8 @@ def _best_sender(
     while 0 <= copy < row:
         host = wiring.host[copy]
         if host != to_host:
-            delay = links.delay[link_index(links.stride, host, to_host)]
-            time = rows.end[copy] + delay + size / rate_alone(links, host, to_host)
+            delay = platform.delay[link_index(platform.stride, host, to_host)]
+            time = rows.end[copy] + delay + size / rate_alone(platform, host, to_host)
             if best == NONE or time < earliest:
                 best, earliest = copy, time
         copy = scratch.next_copy[copy]
@@ -117,7 +125,7 @@ def _best_sender(
 
 @inlined
 def _copy_beside(
-    rows: Rows, links: Links, wiring: Wiring, scratch: _Scratch, job: int, row: int, edge: int
+    rows: Rows, platform: Platform, wiring: Wiring, scratch: _Scratch, job: int, row: int, edge: int
 ) -> int:
     """The copy on the row's host that feeds it: unless it is late, and another host is quicker."""
     host = unsigned(wiring.host[row])
@@ -126,13 +134,13 @@ def _copy_beside(
         return NONE
     if scratch.next_copy[unsigned(scratch.first_copy[job])] == NONE:
         return near
-    time = rows.end[unsigned(near)] + time_between_hosts(links, edge, host, host)
+    time = rows.end[unsigned(near)] + time_between_hosts(platform, edge, host, host)
     if time <= rows.start[row] * _IN_TIME:
         return near
-    far = _best_sender(rows, links, wiring, scratch, job, row, links.size[edge])
+    far = _best_sender(rows, platform, wiring, scratch, job, row, platform.size[edge])
     if far == NONE:
         return near
-    sent = rows.end[far] + time_between_hosts(links, edge, wiring.host[far], host)
+    sent = rows.end[far] + time_between_hosts(platform, edge, wiring.host[far], host)
     return near if time <= sent else NONE
 
 
@@ -146,9 +154,9 @@ def _add_wait(wiring: Wiring, wait: int, row: int, edge: int, first: Ints, of: i
 @kernel
 def _wire(problem: Problem, rows: Rows, wiring: Wiring, scratch: _Scratch, watch: Ints) -> int:
     """Returns how many transfers there are."""
-    links: Links = problem.links  # type: ignore[assignment]
+    platform: Platform = problem.platform  # type: ignore[assignment]
     transfers, n_transfers, n_waits = wiring.transfers, 0, 0
-    _link_rows(rows, links, wiring, scratch)
+    _link_rows(rows, platform, wiring, scratch)
     for job in range(len(problem.duration)):
         if stopped(watch, job):
             break
@@ -162,7 +170,7 @@ def _wire(problem: Problem, rows: Rows, wiring: Wiring, scratch: _Scratch, watch
                 row, copy = unsigned(copy), scratch.next_copy[unsigned(copy)]
                 if _is_earlier_copy(rows, scratch.on_machine[rows.machine[row]], job, row):
                     continue
-                near = _copy_beside(rows, links, wiring, scratch, job, row, edge)
+                near = _copy_beside(rows, platform, wiring, scratch, job, row, edge)
                 if near != NONE:
                     _add_wait(wiring, n_waits, row, edge, wiring.first_wait, near)
                 else:
@@ -174,12 +182,12 @@ def _wire(problem: Problem, rows: Rows, wiring: Wiring, scratch: _Scratch, watch
                         n_transfers += 1
                     sent = unsigned(scratch.sent_to[host])
                     transfers.first_user[sent] = min(transfers.first_user[sent], row)
-                    transfers.size[sent] = max(transfers.size[sent], links.size[edge])
+                    transfers.size[sent] = max(transfers.size[sent], platform.size[edge])
                     _add_wait(wiring, n_waits, row, edge, transfers.first_wait, sent)
                 n_waits += 1
         for sent in range(first_transfer, n_transfers):
             user, size = transfers.first_user[sent], transfers.size[sent]
-            sender = _best_sender(rows, links, wiring, scratch, job, user, size)
+            sender = _best_sender(rows, platform, wiring, scratch, job, user, size)
             if sender == NONE:
                 raise ValueError("a row starts before every copy of one of its inputs")
             transfers.sender[sent], transfers.from_host[sent] = sender, wiring.host[sender]
@@ -188,8 +196,8 @@ def _wire(problem: Problem, rows: Rows, wiring: Wiring, scratch: _Scratch, watch
 
 
 def wired(problem: Problem, rows: Rows, run: Run) -> Wiring:
-    links = problem.links
-    assert links is not None
+    platform = problem.platform
+    assert platform is not None
     n_jobs, n_rows, room = len(problem.duration), len(rows.job), len(problem.parents)
     if n_rows > n_jobs:
         room = int(np.diff(problem.parent_start)[rows.job].sum())
@@ -201,7 +209,7 @@ def wired(problem: Problem, rows: Rows, run: Run) -> Wiring:
         np.full(n_jobs, NONE, np.int32),
         problem.parent_start.copy(),
         next_copy,
-        *np.full((3, max(problem.machines, len(links.connection))), NONE, np.int32),
+        *np.full((3, max(problem.machines, len(platform.connection))), NONE, np.int32),
     )
     with run.step("simulating", n_jobs) as watch:
         n_transfers = _wire(problem, rows, wiring, scratch, watch)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from commsched._model.problem import Problem
+from commsched._machines.problem import Problem
 from commsched._runtime.arrays import Ints
 from commsched._runtime.indexing import unsigned
 from commsched._runtime.jit import inlined

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from commsched._analysis.simulation.rows import NONE
-from commsched._model.costs import run_time, send_time
+from commsched._machines.costs import run_time, send_time
+from commsched._machines.problem import Problem
+from commsched._machines.replay.rows import NONE
 from commsched._model.edges import parent_at, parent_edges
-from commsched._model.problem import Problem
 from commsched._runtime.arrays import Floats, Ints
 from commsched._runtime.control import Run, stopped
 from commsched._runtime.jit import kernel

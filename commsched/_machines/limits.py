@@ -1,4 +1,4 @@
-"""Where jobs may run, as kernels see it. Hosts have the numbers of `Links`."""
+"""Where jobs may run, as kernels see it. Hosts have the numbers of `Platform`."""
 
 from typing import Any, NamedTuple
 
@@ -16,7 +16,7 @@ class Limits(NamedTuple):
     group: Ints
     memory: Floats  # on a grid on which sums are exact
     capacity: Floats  # by host
-    home: Ints  # by job: hosts that keep to all limits together. Empty until they are found.
+    assignment: Ints  # by job: hosts that keep to all limits together; empty until found
 
 
 def new_limits(demands: Demands, order: Ints) -> Limits:
@@ -50,7 +50,7 @@ def own_memory(limits: Limits | Demands, n_jobs: int) -> Floats:
 
 def with_jobs(limits: Limits, jobs: Ints | slice) -> Limits:
     """For a problem made of these jobs, in this order."""
-    arrays = {name: getattr(limits, name) for name in ("pin", "group", "memory", "home")}
+    arrays = {name: getattr(limits, name) for name in ("pin", "group", "memory", "assignment")}
     taken: dict[str, Any] = {
         name: frozen(values[jobs].copy()) for name, values in arrays.items() if len(values)
     }

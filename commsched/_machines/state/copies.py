@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commsched._model.costs import send_time
-from commsched._model.problem import Problem
+from commsched._machines.costs import send_time
+from commsched._machines.problem import Problem
 from commsched._runtime.arrays import Floats, Ints
 from commsched._runtime.indexing import unsigned
 from commsched._runtime.jit import inlined

@@ -2,23 +2,23 @@
 
 import numpy as np
 
-from commsched._analysis.simulation.events import shared_times
-from commsched._analysis.simulation.rows import Rows
-from commsched._analysis.simulation.unshared import unshared_times
-from commsched._analysis.simulation.wiring import wired
-from commsched._model.links import Links
-from commsched._model.problem import Placement, Problem, is_shared
+from commsched._machines.platform import Platform
+from commsched._machines.problem import Placement, Problem, is_shared
+from commsched._machines.replay.events import shared_times
+from commsched._machines.replay.rows import Rows
+from commsched._machines.replay.unshared import unshared_times
+from commsched._machines.replay.wiring import wired
 from commsched._runtime.control import Run
 from commsched._runtime.sorting import grouped_order, rising_order
 
 _FEW = 5000  # rows, which NumPy sorts in less time than the passes of a radix sort
 
 
-def _as_started(links: Links, rows: Placement) -> Rows:
+def _as_started(platform: Platform, rows: Placement) -> Rows:
     """By start, end, job and machine. Rows that take no time stay as they are listed."""
     job, machine, start = rows[:3]
-    took = links.work[job, links.kind[machine]] / links.speed[machine]
-    ties = [job, links.number[machine]] if len(job) > len(links.work) else [job]
+    took = platform.work[job, platform.kind[machine]] / platform.speed[machine]
+    ties = [job, platform.number[machine]] if len(job) > len(platform.work) else [job]
     ties = [tie * (took > 0) for tie in reversed(ties)]
     if len(job) <= _FEW:
         order = np.lexsort((*ties, took, start))
@@ -36,10 +36,10 @@ def replayed(problem: Problem, rows: Placement, run: Run) -> Placement:
     The given starts say what is needed soonest, and which copy sends. They may ignore what sending
     takes, but no row may start before the end of one that it has to follow.
     """
-    if problem.links is not None and is_shared(problem):
-        planned = _as_started(problem.links, rows)
+    if problem.platform is not None and is_shared(problem):
+        planned = _as_started(problem.platform, rows)
         job, machine = planned[:2]
-        start, end = shared_times(problem.links, planned, wired(problem, planned, run), run)[:2]
+        start, end = shared_times(problem.platform, planned, wired(problem, planned, run), run)[:2]
     else:
         job, machine = rows.job.copy(), rows.machine.copy()
         start, end = unshared_times(problem, job, machine, run)

@@ -1,7 +1,7 @@
 """Visiting jobs as they become ready, not by number, with their memory fetched ahead."""
 
+from commsched._machines.problem import Problem
 from commsched._model.edges import child_at, child_edges
-from commsched._model.problem import Problem
 from commsched._runtime.arrays import Ints
 from commsched._runtime.indexing import unsigned
 from commsched._runtime.jit import inlined

@@ -5,7 +5,8 @@ from functools import reduce
 
 import numpy as np
 
-from commsched._model.problem import Placement, Problem, even_load, named
+from commsched._machines.problem import Placement, Problem, even_load, named
+from commsched._machines.replay.compaction import compacted
 from commsched._runtime.chance import new_random
 from commsched._runtime.control import Run
 from commsched._schedulers.auto.sampling import partition_pays
@@ -18,7 +19,6 @@ from commsched._schedulers.lists.insertion import Style
 from commsched._schedulers.partition.components import components
 from commsched._schedulers.partition.dispatch import dispatch
 from commsched._schedulers.partition.multilevel import Cut
-from commsched._schedulers.timing.retime import compacted
 
 _WORTH_REPAIRING = 1.1  # times the makespan to meet
 _REPAIR_PRICES = (0.7, 0.3, 0.1, 0.02)  # of a transfer, in mean jobs: cheap moves come first
@@ -35,7 +35,7 @@ def unsplit(search: Search, plans: Plans) -> Plans:
     if not search.effort.saving_sweeps:
         return plans
     found = search.enter(without_transfers(search.problem, search.run))
-    return [_thriftiest(search, [plans[0], found])]
+    return [_sending_least(search, [plans[0], found])]
 
 
 def partitioned(search: Search, plans: Plans) -> Plans:
@@ -46,7 +46,7 @@ def partitioned(search: Search, plans: Plans) -> Plans:
         return plans
     limit = tie_limit(best.makespan, search.bound, effort.ties)
     by_cut = search.run.map(lambda cut: _from_cut(search, cut, best.makespan, limit), effort.cuts)
-    return [_thriftiest(search, [best, *(plan for some in by_cut for plan in some)])]
+    return [_sending_least(search, [best, *(plan for some in by_cut for plan in some)])]
 
 
 def saved(search: Search, plans: Plans) -> Plans:
@@ -75,7 +75,7 @@ def sending_less(search: Search, plans: Plans) -> Plans:
     return reduce(lambda plans, stage: stage(search, plans), SEND_LESS, plans)
 
 
-def _thriftiest(search: Search, found: Iterable[Entry | None]) -> Entry:
+def _sending_least(search: Search, found: Iterable[Entry | None]) -> Entry:
     """Among those that tie with the shortest."""
     plans = list(filter(None, found))
     limit = tie_limit(min(plan.makespan for plan in plans), search.bound, search.effort.ties)

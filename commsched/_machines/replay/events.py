@@ -4,7 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commsched._analysis.simulation.queues import (
+from commsched._machines.platform import (
+    NEVER,
+    Platform,
+    link_index,
+    on_grid,
+    time_at_speed,
+    time_between_hosts,
+)
+from commsched._machines.replay.queues import (
     Queues,
     lay_out,
     new_queues,
@@ -12,8 +20,8 @@ from commsched._analysis.simulation.queues import (
     note_fetched,
     offer,
 )
-from commsched._analysis.simulation.rows import NONE, Rows
-from commsched._analysis.simulation.shares import (
+from commsched._machines.replay.rows import NONE, Rows
+from commsched._machines.replay.shares import (
     AT_ONCE,
     Shares,
     close_flow,
@@ -21,16 +29,8 @@ from commsched._analysis.simulation.shares import (
     open_flow,
     share_out,
 )
-from commsched._analysis.simulation.wiring import Transfers, Wiring, rate_alone
-from commsched._analysis.simulation.worklist import Worklist, has_any, new_worklist, put, take
-from commsched._model.links import (
-    NEVER,
-    Links,
-    link_index,
-    on_grid,
-    time_at_speed,
-    time_between_hosts,
-)
+from commsched._machines.replay.wiring import Transfers, Wiring, rate_alone
+from commsched._machines.replay.worklist import Worklist, has_any, new_worklist, put, take
 from commsched._runtime.arrays import Floats, Ints, ints
 from commsched._runtime.control import Run, stopped
 from commsched._runtime.heap import Heap, new_heap, pop, push
@@ -79,7 +79,7 @@ def _release(clock: _Clock, row: int, time: float) -> None:
 
 
 @inlined
-def _end_row(links: Links, wiring: Wiring, clock: _Clock) -> int:
+def _end_row(platform: Platform, wiring: Wiring, clock: _Clock) -> int:
     """Ends the running row that is first to, and returns it."""
     now, row = clock.running.key[0], unsigned(clock.running.item[0])
     clock.n_running[0] = pop(clock.running, clock.n_running[0])
@@ -87,26 +87,28 @@ def _end_row(links: Links, wiring: Wiring, clock: _Clock) -> int:
         _release(clock, wiring.next_on_machine[row], now)
     host, wait, waits = wiring.host[row], wiring.first_wait[row], wiring.waits
     while wait != NONE:
-        there = now + time_between_hosts(links, waits.edge[wait], host, host)
+        there = now + time_between_hosts(platform, waits.edge[wait], host, host)
         _release(clock, waits.row[wait], there)
         wait = waits.next[wait]
     return row
 
 
 @inlined
-def delay_after(links: Links, edge: int, from_host: int, to_host: int) -> float:
+def delay_after(platform: Platform, edge: int, from_host: int, to_host: int) -> float:
     """From the passing of a transfer's last byte until the input along an edge is there."""
-    delay = links.delay[link_index(links.stride, from_host, to_host)]
-    return delay + links.own_delay[unsigned(edge)] if len(links.own_delay) else delay
+    delay = platform.delay[link_index(platform.stride, from_host, to_host)]
+    return delay + platform.own_delay[unsigned(edge)] if len(platform.own_delay) else delay
 
 
 @inlined
-def _deliver(links: Links, wiring: Wiring, clock: _Clock, transfer: int, passed: float) -> None:
+def _deliver(
+    platform: Platform, wiring: Wiring, clock: _Clock, transfer: int, passed: float
+) -> None:
     transfers, waits = wiring.transfers, wiring.waits
     source, target = transfers.from_host[transfer], transfers.to_host[transfer]
     wait = transfers.first_wait[transfer]
     while wait != NONE:
-        there = passed + delay_after(links, waits.edge[wait], source, target)
+        there = passed + delay_after(platform, waits.edge[wait], source, target)
         _release(clock, waits.row[wait], there)
         wait = waits.next[wait]
 
@@ -122,7 +124,7 @@ def _note_first_due(flows: _Flows, host: int) -> None:
 
 @inlined
 def _fetch(
-    links: Links,
+    platform: Platform,
     transfers: Transfers,
     times: Times,
     network: tuple[_Flows, Queues, Shares],
@@ -138,10 +140,10 @@ def _fetch(
                 if transfer == NONE:
                     break
                 sender, size = transfers.from_host[transfer], transfers.size[transfer]
-                cap = rate_alone(links, sender, host)
+                cap = rate_alone(platform, sender, host)
                 # Until it ends, `passed` is the earliest end, which no rounding may undercut.
                 times.began[transfer] = now
-                times.passed[transfer] = now + on_grid(links, size / cap)
+                times.passed[transfer] = now + on_grid(platform, size / cap)
                 open_flow(shares, flow, sender, size, min(cap, _FASTEST), now)
 
 
@@ -156,17 +158,19 @@ def _update_dues(flows: _Flows, shares: Shares, now: float) -> None:
 
 
 @kernel
-def _begin(links: Links, rows: Rows, transfers: Transfers, clock: _Clock, queues: Queues) -> None:
+def _begin(
+    platform: Platform, rows: Rows, transfers: Transfers, clock: _Clock, queues: Queues
+) -> None:
     lay_out(queues, transfers)
     for row in range(len(rows.job)):
-        clock.end[row] = time_at_speed(links, rows.job[row], rows.machine[row])
+        clock.end[row] = time_at_speed(platform, rows.job[row], rows.machine[row])
         clock.n_waits[row] += 1
         _release(clock, row, 0.0)
 
 
 @kernel
 def _carry_out(
-    links: Links,
+    platform: Platform,
     wiring: Wiring,
     times: Times,
     clock: _Clock,
@@ -178,21 +182,21 @@ def _carry_out(
     while not stopped(watch, done):
         row_ends = clock.running.key[0] if clock.n_running[0] else np.inf
         time = min(row_ends, flows.next_due.key[1])
-        if time > now * _INSTANT + _INSTANT_STEPS * links.step and has_any(flows.may_fetch):
-            _fetch(links, transfers, times, network, now)
+        if time > now * _INSTANT + _INSTANT_STEPS * platform.step and has_any(flows.may_fetch):
+            _fetch(platform, transfers, times, network, now)
             share_out(shares, now)
             _update_dues(flows, shares, now)
         elif time == np.inf:
             return
         elif time == row_ends:
             now, done = max(now, time), done + 1
-            sent = wiring.first_sent[_end_row(links, wiring, clock)]
+            sent = wiring.first_sent[_end_row(platform, wiring, clock)]
             while sent != NONE:
                 offer(queues, transfers, unsigned(sent))
                 put(flows.may_fetch, transfers.to_host[sent])
                 sent = transfers.next_sent[sent]
         else:
-            now, host = max(now, on_grid(links, time)), unsigned(flows.next_due.item[1])
+            now, host = max(now, on_grid(platform, time)), unsigned(flows.next_due.item[1])
             for flow in range(AT_ONCE * host, AT_ONCE * (host + 1)):
                 if flows.due[flow] == time:
                     transfer = unsigned(flows.transfer[flow])
@@ -200,25 +204,25 @@ def _carry_out(
                     times.passed[transfer] = max(now, times.passed[transfer])
                     close_flow(shares, flow)
                     note_fetched(queues, host, transfer)
-                    _deliver(links, wiring, clock, transfer, times.passed[transfer])
+                    _deliver(platform, wiring, clock, transfer, times.passed[transfer])
             _note_first_due(flows, host)
             put(flows.may_fetch, host)
 
 
-def shared_times(links: Links, rows: Rows, wiring: Wiring, run: Run) -> Times:
+def shared_times(platform: Platform, rows: Rows, wiring: Wiring, run: Run) -> Times:
     """Uses up `wiring.n_waits`."""
-    hosts, n_rows, n_transfers = len(links.connection), len(rows.job), len(wiring.transfers.size)
+    hosts, n_rows, n_transfers = len(platform.connection), len(rows.job), len(wiring.transfers.size)
     times = Times(np.zeros(n_rows), np.empty(n_rows), np.empty(n_transfers), np.empty(n_transfers))
     leaves = 1 << (hosts - 1).bit_length()
-    clock = _Clock(times.start, times.end, wiring.n_waits, new_heap(len(links.host)), ints(1))
+    clock = _Clock(times.start, times.end, wiring.n_waits, new_heap(len(platform.host)), ints(1))
     flows = _Flows(
         np.full(AT_ONCE * hosts, NONE, np.int32),
         np.full(AT_ONCE * hosts, np.inf),
         Tournament(np.full(2 * leaves, np.inf), np.arange(-leaves, leaves, dtype=np.int32)),
         new_worklist(hosts),
     )
-    queues, shares = new_queues(hosts, n_transfers), new_shares(links.connection)
-    _begin(links, rows, wiring.transfers, clock, queues)
+    queues, shares = new_queues(hosts, n_transfers), new_shares(platform.connection)
+    _begin(platform, rows, wiring.transfers, clock, queues)
     with run.step("simulating", n_rows) as watch:
-        _carry_out(links, wiring, times, clock, (flows, queues, shares), watch)
+        _carry_out(platform, wiring, times, clock, (flows, queues, shares), watch)
     return times

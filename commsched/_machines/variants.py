@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from commsched._machines.limits import with_jobs
+from commsched._machines.platform import among_first
+from commsched._machines.problem import Problem, is_limited, new_problem
 from commsched._model.cluster import ClusterData
 from commsched._model.graph import Graph, Lists, build_graph, transposed
-from commsched._model.limits import with_jobs
-from commsched._model.links import among_first
-from commsched._model.problem import Problem, is_limited, new_problem
 from commsched._runtime.arrays import Floats, Ints, frozen
 
 
@@ -23,16 +23,16 @@ def mirrored(problem: Problem) -> Problem:
         lists = Lists(problem.parent_start, problem.parents, values)
         return by_job(transposed(lists).weight) if len(values) else values
 
-    if (links := problem.links) is not None:
-        side = links.stride
+    if (platform := problem.platform) is not None:
+        side = platform.stride
         back = np.arange(side * side).reshape(side, side).T.ravel() if side else [0, 1]
-        links = links._replace(
-            delay=frozen(links.delay[back]),
-            bandwidth=frozen(links.bandwidth[back]),
-            work=by_job(links.work),
-            own_delay=by_edge(links.own_delay),
-            size=by_edge(links.size),
-            limits=with_jobs(links.limits, slice(None, None, -1)),
+        platform = platform._replace(
+            delay=frozen(platform.delay[back]),
+            bandwidth=frozen(platform.bandwidth[back]),
+            work=by_job(platform.work),
+            own_delay=by_edge(platform.own_delay),
+            size=by_edge(platform.size),
+            limits=with_jobs(platform.limits, slice(None, None, -1)),
         )
     return problem._replace(
         parent_start=frozen(n_edges - problem.child_start[::-1]),
@@ -42,7 +42,7 @@ def mirrored(problem: Problem) -> Problem:
         duration=by_job(problem.duration),
         transfer=by_edge(problem.transfer),
         once=by_job(problem.once),
-        links=links,
+        platform=platform,
     )
 
 
@@ -61,28 +61,28 @@ def induced(problem: Problem, jobs: Ints) -> Problem:
 
     duration, nothing = some(problem.duration, jobs), np.empty(0)
     graph, _ = build_graph(source, target, duration, nothing, nothing)
-    if (links := problem.links) is not None:
-        own_delay, size = some(links.own_delay, edges), some(links.size, edges)
-        work, limits = some(links.work, jobs), with_jobs(links.limits, jobs)
-        links = links._replace(work=work, own_delay=own_delay, size=size, limits=limits)
+    if (platform := problem.platform) is not None:
+        own_delay, size = some(platform.own_delay, edges), some(platform.size, edges)
+        work, limits = some(platform.work, jobs), with_jobs(platform.limits, jobs)
+        platform = platform._replace(work=work, own_delay=own_delay, size=size, limits=limits)
     arrays = *graph[:4], duration, some(problem.transfer, edges), some(problem.once, jobs)
-    return Problem._make((*arrays, links, *problem[len(arrays) + 1 :]))._replace(
+    return Problem._make((*arrays, platform, *problem[len(arrays) + 1 :]))._replace(
         work=(total := float(duration.sum())),
-        ceiling=problem.ceiling if is_limited(problem) else total,
+        upper_bound=problem.upper_bound if is_limited(problem) else total,
     )
 
 
 def with_first_machines(problem: Problem, count: int) -> Problem:
     """On a cluster, `count` has to end a host."""
-    links = None if problem.links is None else among_first(problem.links, count)
-    return problem._replace(machines=count, links=links)
+    platform = None if problem.platform is None else among_first(problem.platform, count)
+    return problem._replace(machines=count, platform=platform)
 
 
 def with_fewer_machines(problem: Problem) -> Problem:
     """About half of them: on a cluster, the first hosts. The same problem if it has just one."""
     count = 0 if is_limited(problem) else problem.machines // 2
-    if count and problem.links is not None:
-        ends = problem.links.first_machine
+    if count and problem.platform is not None:
+        ends = problem.platform.first_machine
         count = int(ends[max(1, int(np.searchsorted(ends, count, "right")) - 1)])
     return with_first_machines(problem, count) if 0 < count < problem.machines else problem
 
@@ -92,18 +92,22 @@ def with_hosts(problem: Problem, hosts: Ints) -> tuple[Problem, Ints]:
 
     It lies on the same grid, so its plans hold here too. No limits may bind.
     """
-    links = problem.links
-    assert links is not None and not links.limits.binds
-    first, cores = links.first_machine[hosts], np.diff(links.first_machine)[hosts]
+    platform = problem.platform
+    assert platform is not None and not platform.limits.binds
+    first, cores = platform.first_machine[hosts], np.diff(platform.first_machine)[hosts]
 
     def among(table: Floats) -> Any:
-        return table.reshape(links.stride, -1)[np.ix_(hosts, hosts)] if links.stride else table[1]
+        return (
+            table.reshape(platform.stride, -1)[np.ix_(hosts, hosts)]
+            if platform.stride
+            else table[1]
+        )
 
-    connection = links.connection[hosts] if len(links.connection) else None
-    tables = among(links.delay), among(links.bandwidth)
-    cluster = ClusterData(cores.astype(np.int64), links.speed[first], *tables, None, connection)
-    graph = Graph(*problem[:4], links.work[:, 0], links.own_delay, links.size)
+    connection = platform.connection[hosts] if len(platform.connection) else None
+    tables = among(platform.delay), among(platform.bandwidth)
+    cluster = ClusterData(cores.astype(np.int64), platform.speed[first], *tables, None, connection)
+    graph = Graph(*problem[:4], platform.work[:, 0], platform.own_delay, platform.size)
     fewer = new_problem(graph, cluster, 0, step=problem.step, once=problem.once)
     machine = np.repeat(first - np.cumsum(cores) + cores, cores) + np.arange(cores.sum())
-    machine = machine if fewer.links is None else machine[fewer.links.number]
+    machine = machine if fewer.platform is None else machine[fewer.platform.number]
     return fewer._replace(transfer_price=problem.transfer_price), machine.astype(np.int32)

@@ -9,21 +9,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commsched._model.demands import FREE
-from commsched._model.limits import Limits, own_memory, units_of
-from commsched._model.problem import Placement, Problem, is_limited, is_shared
-from commsched._runtime.arrays import Flags, Floats, Ints
-from commsched._schedulers.timing.copies import (
+from commsched._machines.limits import Limits, own_memory, units_of
+from commsched._machines.problem import Placement, Problem, is_limited, is_shared
+from commsched._machines.state.copies import (
     Copies,
     new_copies,
 )
-from commsched._schedulers.timing.idle_slots import IdleSlots, new_idle_slots
+from commsched._machines.state.idle_slots import IdleSlots, new_idle_slots
+from commsched._model.demands import FREE
+from commsched._runtime.arrays import Flags, Floats, Ints
 
 _TRANSFERS_PER_EDGE = 4  # that are remembered, since copies add to them
 _UNLIMITED = 2.0**1000  # finite, so that it does not fit a job that cannot run
 
 
-class Bookings(NamedTuple):
+class Reservations(NamedTuple):
     """A unit is a group, or a job in none. It goes by the number of its first job."""
 
     spare: Floats  # by host: its memory that is left
@@ -36,20 +36,20 @@ class Bookings(NamedTuple):
     mean_size: float  # 0 if connections are not booked
 
 
-def new_bookings(
+def new_reservations(
     problem: Problem, reserved: Ints | None = None, connections: bool = False
-) -> Bookings | None:
+) -> Reservations | None:
     """With a host `reserved` for each job, in a way that keeps to the limits, none is stranded."""
-    links, connections = problem.links, connections and is_shared(problem)
-    if links is None or not (connections or is_limited(problem)):
+    platform, connections = problem.platform, connections and is_shared(problem)
+    if platform is None or not (connections or is_limited(problem)):
         return None
-    n_jobs, limits = len(problem.duration), links.limits
+    n_jobs, limits = len(problem.duration), platform.limits
     spare, unit = np.minimum(limits.capacity, _UNLIMITED), units_of(limits, n_jobs)
     holder = np.full(n_jobs, FREE, np.int32) if reserved is None else reserved.astype(np.int32)
     if reserved is not None:
         spare -= np.bincount(holder, own_memory(limits, n_jobs), len(spare))
     entries = _TRANSFERS_PER_EDGE * len(problem.parents) * connections
-    return Bookings(
+    return Reservations(
         spare,
         unit,
         holder,
@@ -57,31 +57,31 @@ def new_bookings(
         new_idle_slots(2 * len(spare) * connections, len(problem.parents)),
         new_copies(n_jobs * connections, min(entries, 2**31 - 1)),
         np.zeros(1, np.int64),
-        float(links.size.mean()) if connections else 0.0,
+        float(platform.size.mean()) if connections else 0.0,
     )
 
 
 def with_room(
     problem: Problem,
-    place: Callable[[Bookings | None], Placement | None],
+    place: Callable[[Reservations | None], Placement | None],
     connections: bool = False,
 ) -> Placement | None:
     """Let a scheduler take memory as it goes. If that strands a job, reserve each one's home."""
-    rows = place(new_bookings(problem, None, connections))
-    if rows is None and problem.links is not None and len(problem.links.limits.memory):
-        return place(new_bookings(problem, problem.links.limits.home, connections))
+    rows = place(new_reservations(problem, None, connections))
+    if rows is None and problem.platform is not None and len(problem.platform.limits.memory):
+        return place(new_reservations(problem, problem.platform.limits.assignment, connections))
     return rows
 
 
-def bookings_around(problem: Problem, rows: Placement) -> Bookings | None:
+def reservations_around(problem: Problem, rows: Placement) -> Reservations | None:
     """Each row keeps its memory in reserve. Only a job that runs once, in no group, may free it."""
-    if problem.links is None or (bookings := new_bookings(problem)) is None:
+    if problem.platform is None or (reservations := new_reservations(problem)) is None:
         return None
-    unit, host = bookings.unit[rows.job], problem.links.host[rows.machine]
-    bookings.holder[unit] = host
-    bookings.is_settled[:] = np.bincount(unit, minlength=len(bookings.unit)) > 1
-    bookings.spare[:] -= memory_taken(problem.links.limits, unit, host)
-    return bookings
+    unit, host = reservations.unit[rows.job], problem.platform.host[rows.machine]
+    reservations.holder[unit] = host
+    reservations.is_settled[:] = np.bincount(unit, minlength=len(reservations.unit)) > 1
+    reservations.spare[:] -= memory_taken(problem.platform.limits, unit, host)
+    return reservations
 
 
 def memory_taken(limits: Limits, unit: Ints, host: Ints) -> Floats:

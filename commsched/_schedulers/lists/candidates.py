@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from commsched._model.costs import machine_at, site_of
+from commsched._machines.costs import machine_at, site_of
+from commsched._machines.problem import Problem
+from commsched._machines.state.copies import NONE
+from commsched._machines.steps import MASK_BITS, Partial
 from commsched._model.edges import parent_at, parent_edges
-from commsched._model.problem import Problem
 from commsched._runtime.arrays import Ints
 from commsched._runtime.indexing import unsigned
 from commsched._runtime.jit import inlined
-from commsched._schedulers.timing.copies import NONE
-from commsched._schedulers.timing.partial import MASK_BITS, Partial
 
 _MOST_CANDIDATES = 16
 _COPIES_OFFERED = 3

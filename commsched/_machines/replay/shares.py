@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commsched._analysis.simulation.worklist import Worklist, has_any, new_worklist, put, take
+from commsched._machines.replay.worklist import Worklist, has_any, new_worklist, put, take
 from commsched._runtime.arrays import Floats, Ints, ints
 from commsched._runtime.indexing import unsigned
 from commsched._runtime.jit import inlined

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commsched._analysis.simulation.rows import NONE
-from commsched._analysis.simulation.wiring import Transfers
+from commsched._machines.replay.rows import NONE
+from commsched._machines.replay.wiring import Transfers
 from commsched._runtime.arrays import Ints, ints
 from commsched._runtime.heap import Heap, heap_from, new_heap, pop, push
 from commsched._runtime.indexing import unsigned

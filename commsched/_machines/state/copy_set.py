@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commsched._model.problem import Problem
+from commsched._machines.problem import Problem
 from commsched._runtime.arrays import Ints
 from commsched._runtime.bits import bit
 from commsched._runtime.chance import scramble

@@ -5,17 +5,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from commsched._model.costs import run_time
+from commsched._machines.costs import run_time
+from commsched._machines.problem import Placement, Problem, edge_delay, is_exact
+from commsched._machines.replay.clock import Clock, earliest_start, new_clock, record
+from commsched._machines.state.copies import COPIES_SEARCHED, NONE, delivery
+from commsched._machines.state.copy_set import CopySet, add, holds, new_copy_set
 from commsched._model.edges import parent_at, parent_edges
-from commsched._model.problem import Placement, Problem, edge_delay, is_exact
 from commsched._runtime.arrays import Flags, Floats, Ints
 from commsched._runtime.control import Run, stopped
 from commsched._runtime.indexing import unsigned
 from commsched._runtime.jit import inlined, kernel
 from commsched._runtime.prefetch import prefetch
-from commsched._schedulers.timing.clock import Clock, earliest_start, new_clock, record
-from commsched._schedulers.timing.copies import COPIES_SEARCHED, NONE, delivery
-from commsched._schedulers.timing.copy_set import CopySet, add, holds, new_copy_set
 
 DROPPED = -1  # in place of a row's job
 _AHEAD = 12  # rows
@@ -101,7 +101,7 @@ def _note_needs(problem: Problem, rows: _Rows, row: int, clock: Clock, needs: _N
         if problem.transfer_price and holds(clock.done, parent, machine):
             add(needs.copies, parent, machine)  # a copy here may save a transfer
         latest = start - edge_delay(problem, edge)
-        if problem.links is not None:
+        if problem.platform is not None:
             add(needs.copies, parent, _supplier(problem, clock, needs, edge, machine, start))
         elif clock.first_end[parent] <= latest:
             needs.send_by[parent] = min(needs.send_by[parent], latest)
@@ -124,7 +124,7 @@ def _drop_unneeded(problem: Problem, rows: _Rows, clock: Clock, needs: _Needs, w
         job, machine = unsigned(rows.job[row]), rows.machine[row]
         if needs.is_copied[job]:
             clock.first_end[job] = rows.earlier_end[row]
-            if problem.links is not None:
+            if problem.platform is not None:
                 clock.copies.newest[job] = clock.copies.older[row]
             is_sent = rows.earlier_end[row] <= needs.send_by[job]
             if is_sent and not holds(needs.copies, job, machine):
@@ -150,7 +150,7 @@ class Timing:
     @staticmethod
     def takes_pieces(problem: Problem) -> bool:
         """Other clocks hold row numbers, or a table as large as the room."""
-        return problem.links is None and problem.machines <= 64
+        return problem.platform is None and problem.machines <= 64
 
     def add(self, job: Ints, machine: Ints) -> "Timing":
         piece = _Rows(*(column[self._kept :][: len(job)] for column in self._rows))

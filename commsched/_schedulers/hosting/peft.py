@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from commsched._model.costs import usual_delay
+from commsched._machines.costs import usual_delay
+from commsched._machines.problem import Placement, Problem
 from commsched._model.edges import child_at, child_edges, parent_at, parent_edges
-from commsched._model.problem import Placement, Problem
 from commsched._runtime.arrays import Floats, Ints
 from commsched._runtime.control import Run
 from commsched._runtime.heap import Heap, new_heap, pop, push
@@ -17,16 +17,16 @@ MOST_TABLE = 20_000_000  # jobs x hosts
 
 
 @kernel
-def _fill_outlook(problem: Problem, time: Floats, outlook: Floats) -> None:
+def _fill_optimistic_costs(problem: Problem, time: Floats, cost_to_go: Floats) -> None:
     for job in range(len(time) - 1, -1, -1):
         least = np.inf
         for host in range(time.shape[1]):
-            least = min(least, time[job, host] + outlook[job, host])
+            least = min(least, time[job, host] + cost_to_go[job, host])
         for edge in parent_edges(problem, job):
             parent, elsewhere = parent_at(problem, edge), least + usual_delay(problem, edge)
             for host in range(time.shape[1]):
-                onward = min(time[job, host] + outlook[job, host], elsewhere)
-                outlook[parent, host] = max(outlook[parent, host], onward)
+                onward = min(time[job, host] + cost_to_go[job, host], elsewhere)
+                cost_to_go[parent, host] = max(cost_to_go[parent, host], onward)
 
 
 @kernel
@@ -48,12 +48,12 @@ def _order_by_rank(problem: Problem, rank: Floats, waiting: Ints, ready: Heap, o
 
 def looking_ahead(problem: Problem, run: Run, style: Style) -> Placement:
     """Where there is no room for its table, HEFT stands in."""
-    links, n_jobs = problem.links, len(problem.duration)
-    if links is None or n_jobs * len(links.first_machine) > MOST_TABLE:
+    platform, n_jobs = problem.platform, len(problem.duration)
+    if platform is None or n_jobs * len(platform.first_machine) > MOST_TABLE:
         return forward(problem, run, style, 1.0)
-    time = times_by_host(links)
-    outlook, order = np.zeros(time.shape), np.empty(n_jobs, np.int32)
-    _fill_outlook(problem, time, outlook)
-    rank = (outlook * np.diff(links.first_machine)).sum(axis=1)
+    time = times_by_host(platform)
+    cost_to_go, order = np.zeros(time.shape), np.empty(n_jobs, np.int32)
+    _fill_optimistic_costs(problem, time, cost_to_go)
+    rank = (cost_to_go * np.diff(platform.first_machine)).sum(axis=1)
     _order_by_rank(problem, rank, np.diff(problem.parent_start), new_heap(n_jobs), order)
-    return insert_in_order(problem, run, order, style, outlook=outlook)
+    return insert_in_order(problem, run, order, style, cost_to_go=cost_to_go)

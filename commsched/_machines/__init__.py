@@ -1,0 +1,1 @@
+"""The one model of the machines: what they are, what they hold, and when a plan runs on them."""

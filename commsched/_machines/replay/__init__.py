@@ -1,0 +1,1 @@
+"""What a given plan takes: its times, and the copy that feeds each input."""

@@ -1,1 +1,0 @@
-"""What all schedulers share: ready times, start times and compaction."""
