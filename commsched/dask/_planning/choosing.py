@@ -21,7 +21,7 @@ from commsched._model.dag import DagData
 from commsched._model.plan import Plan
 from commsched._runtime.arrays import Flags, Floats, Ints, frozen
 from commsched._runtime.control import Run
-from commsched._schedulers.partition.multilevel import RunCut as PartitionAim
+from commsched._schedulers.partition.multilevel import Cut as PartitionAim
 from commsched._schedulers.partition.multilevel import partition
 from commsched._schedulers.solve import solve
 from commsched.dask._planning.cutting import RunCut, copies_of, cut
