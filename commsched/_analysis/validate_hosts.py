@@ -5,9 +5,10 @@ import numpy as np
 from commsched._analysis.memory import memory_used
 from commsched._errors import InfeasibleSchedule
 from commsched._model.columns import all_whole
-from commsched._model.demands import FREE, MEMORY_TOLERANCE, groups_of, pins_of, unit_name
+from commsched._model.demands import FREE, groups_of, pins_of, unit_name
 from commsched._model.hosts import host_name
 from commsched._model.plan import Plan
+from commsched._model.resources import TOLERANCE
 from commsched._model.rows import wrong_kind
 
 _ROUNDING_PER_JOB = 2.0**-49  # of the total memory: what a sum in any order may be off by
@@ -61,7 +62,7 @@ def _check_memory(plan: Plan) -> None:
         return
     used, allowed, total = memory_used(plan), cluster.memory, memory.sum()
     if not all_whole(memory) or total >= 2**53:
-        allowed = allowed * (1 + 2 * MEMORY_TOLERANCE) + len(memory) * _ROUNDING_PER_JOB * total
+        allowed = allowed * (1 + 2 * TOLERANCE) + len(memory) * _ROUNDING_PER_JOB * total
     for host in np.flatnonzero(used > allowed)[:1]:
         jobs = np.unique(plan.job[plan.hosts == host])
         largest = jobs[memory[jobs].argmax()]

@@ -36,7 +36,10 @@ class Cluster:
     kind : str, or one for each host, optional
         Which of a graph's durations by kind a host takes.
     memory : number, or one for each host, optional
-        The limit on the sum of the `memory` of a host's jobs. It may be infinite.
+        The most that a host holds at once: its jobs' `memory`, their `working_memory` and their
+        results. It may be infinite.
+    resources : dict, optional
+        For each name in a graph's `resources`, what a host has: a number, or one for each host.
     """
 
     __slots__ = ("_data",)
@@ -52,9 +55,10 @@ class Cluster:
         host_bandwidth: Any = None,
         kind: Any = None,
         memory: Any = None,
+        resources: Any = None,
     ) -> None:
         self._data = new_cluster(
-            cores, speed, delay, bandwidth, names, host_bandwidth, kind, memory
+            cores, speed, delay, bandwidth, names, host_bandwidth, kind, memory, resources
         )
 
     @classmethod
@@ -105,6 +109,11 @@ class Cluster:
         return _read_only(self._data.memory)
 
     @property
+    def resources(self) -> dict[str, Floats]:
+        """By name, what each host has of it."""
+        return {name: _read_only(has) for name, has in (self._data.resources or {}).items()}
+
+    @property
     def n_hosts(self) -> int:
         """The number of hosts."""
         return self._data.n_hosts
@@ -121,13 +130,19 @@ class Cluster:
 
     def __reduce__(self) -> tuple[Any, ...]:
         plain = self.cores, self.speed, self.delay, self.bandwidth, self.names
-        return Cluster, (*plain, self.host_bandwidth, self.kind, self.memory)
+        return Cluster, (*plain, self.host_bandwidth, self.kind, self.memory, self.resources)
 
     def _key(self) -> tuple[Any, ...]:
         data = self._data
         given = data.cores, data.speed, data.delay, data.bandwidth, data.host_bandwidth, data.memory
-        arrays = (np.asarray(() if values is None else values) for values in given)
-        return data.names, data.kind, *((array.shape, array.tobytes()) for array in arrays)
+        named = dict(sorted(self.resources.items()))
+        arrays = (np.asarray(() if each is None else each) for each in (*given, *named.values()))
+        return (
+            data.names,
+            data.kind,
+            tuple(named),
+            *((array.shape, array.tobytes()) for array in arrays),
+        )
 
     def __eq__(self, other: object) -> bool:
         return self._key() == other._key() if isinstance(other, Cluster) else NotImplemented

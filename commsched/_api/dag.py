@@ -33,6 +33,10 @@ class Dag:
         memory: Any = None,
         host: Any = None,
         together: Any = None,
+        cores: Any = None,
+        working_memory: Any = None,
+        resources: Any = None,
+        output: Any = None,
     ) -> Dag:
         """Build a graph from its edges.
 
@@ -56,13 +60,21 @@ class Dag:
             One for each of `jobs`: the number or name of the only host that may run it.
         together : sequence of int, str or None, optional
             One for each of `jobs`: those with the same label run on the same host.
+        cores, working_memory : sequence of numbers, optional
+            One for each of `jobs`: what it takes of one host while it runs. By default, one core.
+        resources : dict of sequences of numbers, optional
+            The same for anything else that hosts have only so much of, such as ``"gpu"``.
+        output : sequence of numbers, optional
+            One for each of `jobs`: the size of its result, which takes memory until it has been
+            read. It is also the `size` of each edge that has none.
 
         Raises
         ------
         CommschedError
             For a cycle, or a missing, unknown, repeated, negative or non-finite value.
         """
-        needs = {"memory": memory, "host": host, "together": together}
+        needs = {"memory": memory, "host": host, "together": together, "output": output}
+        needs |= {"cores": cores, "working_memory": working_memory, "resources": resources}
         return cls._of(DagData.from_edges(source, target, jobs, duration, delay, size, **needs))
 
     @classmethod

@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
-from commsched._machines.limits import units_of
+from commsched._machines.limits import memory_taken, units_of
 from commsched._machines.problem import Placement, Problem, is_limited, is_shared
 from commsched._machines.replay.times import replayed
-from commsched._machines.state.reservations import memory_taken
 from commsched._model.demands import FREE
 from commsched._runtime.control import Run
 

@@ -1,11 +1,14 @@
-"""Where jobs may run, as kernels see it. Hosts have the numbers of `Platform`."""
+"""Where jobs may run and what they hold there, for kernels. Hosts go by `Platform`."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from commsched._model.demands import FREE, Demands
+from commsched._model.needs import MEMORY
 from commsched._runtime.arrays import Floats, Ints, frozen, ints
+
+_BY_JOB = ("pin", "group", "memory", "assignment", "held")
 
 
 class Limits(NamedTuple):
@@ -17,17 +20,32 @@ class Limits(NamedTuple):
     memory: Floats  # on a grid on which sums are exact
     capacity: Floats  # by host
     assignment: Ints  # by job: hosts that keep to all limits together; empty until found
+    held: Floats  # [job, resource]: while it runs. It has no columns if nothing is scarce.
+    supply: Floats  # [host, resource]
+    holds_memory: bool  # the first resource is memory, which `memory` draws on too
+
+
+def on_exact_grid(amounts: Floats, total: float) -> Floats:
+    """Rounded down, so that sums of up to `total` are exact in any order."""
+    step = np.spacing(4 * min(total, 2.0**1000))
+    return np.floor(amounts / step) * step if step < 1 else amounts.copy()
 
 
 def new_limits(demands: Demands, order: Ints) -> Limits:
     """`order` lists the user's hosts by their new numbers."""
     pin = np.append(np.argsort(order), FREE).astype(np.int32)[demands.pin]
     binds = demands.work.shape[1] > 1 or any(map(len, (pin, demands.group, demands.memory)))
-    total = own_memory(demands, len(demands.memory)).sum()
-    step = np.spacing(4 * min(total, 2.0**1000))
-    memory = np.floor(demands.memory / step) * step if step < 1 else demands.memory.copy()
-    arrays = pin, demands.group.copy(), memory, demands.capacity[order], ints(0)
-    return Limits(binds, *map(frozen, arrays))
+    names, held, supply = demands.scarce
+    held, supply, total = held.copy(), supply[order[: len(supply)]], supply.max(axis=0, initial=0)
+    in_all = own_memory(demands, len(demands.memory)).sum()
+    if holds_memory := MEMORY in names:
+        in_all = total[0] = max(in_all, total[0])
+    for at, most in enumerate(total):
+        held[:, at], supply[:, at] = (on_exact_grid(each[:, at], most) for each in (held, supply))
+    memory = on_exact_grid(demands.memory, in_all)
+    capacity = supply[:, 0].copy() if holds_memory else demands.capacity[order]
+    arrays = pin, demands.group.copy(), memory, capacity, ints(0), held, supply
+    return Limits._make((binds, *map(frozen, arrays), holds_memory))
 
 
 def units_of(limits: Limits | Demands, n_jobs: int) -> Ints:
@@ -50,8 +68,22 @@ def own_memory(limits: Limits | Demands, n_jobs: int) -> Floats:
 
 def with_jobs(limits: Limits, jobs: Ints | slice) -> Limits:
     """For a problem made of these jobs, in this order."""
-    arrays = {name: getattr(limits, name) for name in ("pin", "group", "memory", "assignment")}
+    arrays = {name: getattr(limits, name) for name in _BY_JOB}
     taken: dict[str, Any] = {
         name: frozen(values[jobs].copy()) for name, values in arrays.items() if len(values)
     }
     return limits._replace(**taken)
+
+
+def memory_taken(limits: Limits, unit: Ints, host: Ints) -> Floats:
+    """By host, for rows of these units on these hosts."""
+    hosts = len(limits.capacity)
+    if len(limits.memory) == 0:
+        return np.zeros(hosts)
+    holder = np.empty(len(limits.memory), np.int64)
+    holder[unit] = host
+    holders = np.zeros(len(holder), bool)
+    holders[unit] = True
+    others = np.unique((unit.astype(np.int64) * hosts + host)[host != holder[unit]])
+    taken = np.bincount(holder[holders], limits.memory[holders], hosts)
+    return taken + np.bincount(others % hosts, limits.memory[others // hosts], hosts)

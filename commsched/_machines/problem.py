@@ -87,6 +87,11 @@ def is_shared(problem: Problem) -> bool:
     return problem.platform is not None and len(problem.platform.connection) > 0
 
 
+def holds_resources(problem: Problem) -> bool:
+    """Whether a job may have to wait for cores, memory or other resources that others hold."""
+    return problem.platform is not None and len(problem.platform.limits.held) > 0
+
+
 def typical_delay(problem: Problem) -> float:
     if problem.platform is not None:
         return problem.platform.usual.delay
@@ -185,7 +190,9 @@ def new_problem(
         )
         duration = frozen(on_grid(least_work(demands) / platform.speed[0]))
         latency, transfer, max_delay, is_uniform = _extreme_delays(platform, on_grid)
-        is_uniform = is_uniform and not (platform.limits.binds or len(platform.connection))
+        is_uniform = is_uniform and not (
+            platform.limits.binds or len(platform.connection) or len(platform.limits.held)
+        )
         count = min(len(platform.host), max(len(duration), 1)) if is_uniform else len(platform.host)
     else:
         duration, transfer = on_grid(graph.duration), on_grid(graph.transfer)

@@ -10,6 +10,7 @@ import numpy as np
 
 from commsched._model.columns import all_whole
 from commsched._model.dag import DagData
+from commsched._model.needs import CORES, MEMORY
 from commsched._runtime.arrays import Floats, Ints
 
 
@@ -27,6 +28,7 @@ class ClusterData:
     host_bandwidth: Floats | None = None  # shared by all that a host sends, or receives
     kind: tuple[str, ...] | None = None
     memory: Floats | None = None
+    resources: dict[str, Floats] | None = None
 
     @property
     def n_hosts(self) -> int:
@@ -40,6 +42,14 @@ class ClusterData:
     def host(self) -> Ints:
         """By machine."""
         return np.repeat(np.arange(self.n_hosts, dtype=np.int32), self.cores)
+
+    def supply(self, resource: str) -> Floats | None:
+        """By host. None for a resource that it does not name."""
+        if resource == CORES:
+            return self.cores.astype(float)
+        if resource == MEMORY:
+            return np.full(self.n_hosts, np.inf) if self.memory is None else self.memory
+        return (self.resources or {}).get(resource)
 
     def link_tables(self, extra_delay: float) -> tuple[Floats, Floats, int]:
         """Flat tables of delay and bandwidth, and their stride: see `link_index`.
@@ -70,6 +80,10 @@ class ClusterData:
 
     def charges_for_sizes(self, dag: DagData) -> bool:
         return len(dag.graph.size) > 0 and self.limits_bandwidth
+
+
+class PlainMachines(ClusterData):
+    """A number of identical machines, as hosts that jobs can name. Each can run any one job."""
 
 
 def times_are_whole(dag: DagData, cluster: ClusterData | None, delay: int | float) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 from commsched._errors import CommschedError
 from commsched._model.checks import MAX_TIME, whole_number
 from commsched._model.cluster import ClusterData
+from commsched._model.needs import resource_names
 from commsched._runtime.arrays import Flags, Floats, Ints, frozen
 
 MAX_CORES = 10_000_000
@@ -27,6 +28,7 @@ def new_cluster(
     host_bandwidth: Any = None,
     kind: Any = None,
     memory: Any = None,
+    resources: Any = None,
 ) -> ClusterData:
     cores = _numbers("cores", cores)
     if cores.ndim != 1 or len(cores) == 0:
@@ -58,9 +60,16 @@ def new_cluster(
     def by_host(values: Floats | None) -> Any:
         return None if values is None else frozen(np.broadcast_to(values, hosts).copy())
 
+    supplies = {}
+    for name in () if resources is None else resource_names(resources, "what each host has"):
+        has = _host_values(place := f"resources[{name!r}]", resources[name], hosts)
+        _require(place, has, has >= 0, "at least 0, or infinite for no limit", names)
+        supplies[str(name)] = by_host(has)
+
     delay, bandwidth = (frozen(link) if link.ndim else float(link) for link in (delay, bandwidth))
     plain = frozen(cores.astype(np.int64)), by_host(speed), delay, bandwidth, names
-    return ClusterData(*plain, by_host(host_bandwidth), _kinds(kind, hosts), by_host(memory))
+    more = by_host(host_bandwidth), _kinds(kind, hosts), by_host(memory), supplies or None
+    return ClusterData(*plain, *more)
 
 
 def with_host_bandwidth(machines: int | ClusterData, host_bandwidth: Any) -> ClusterData:

@@ -12,7 +12,7 @@ from commsched._model import columns
 from commsched._model.checks import MAX_TIME, check_size
 from commsched._model.graph import Cycle, Graph, build_graph
 from commsched._model.ids import IdIndex, listed_once, number_ends
-from commsched._model.needs import Needs, new_needs
+from commsched._model.needs import Needs, new_needs, with_outputs
 from commsched._runtime.arrays import Floats, Ints, plain
 from commsched._runtime.control import supervise
 
@@ -45,7 +45,7 @@ class DagData:
         size: Any,
         **of_jobs: Any,
     ) -> DagData:
-        """`of_jobs` may hold `memory`, `host` and `together`."""
+        """`of_jobs` are the other columns of `Needs`."""
         if hasattr(source, "__len__"):
             check_size(len(jobs) if hasattr(jobs, "__len__") else 0, len(source))
         source, target = columns.as_ids("source", source), columns.as_ids("target", target)
@@ -56,12 +56,11 @@ class DagData:
                 raise CommschedError(f"{name} needs jobs, to say which job each value belongs to")
 
         def build(_: object) -> DagData:
-            transfer, sizes = (
-                np.empty(0)
-                if values is None
-                else columns.as_spans(name, values, len(source), "edges")
-                for name, values in (("delay", delay), ("size", size))
-            )
+            transfer, sizes = np.empty(0), size
+            if delay is not None:
+                transfer = columns.as_spans("delay", delay, len(source), "edges")
+            if of_jobs.get("output") is None and size is not None:
+                sizes = columns.as_spans("size", size, len(source), "edges")
             if jobs is None:
                 return cls.from_positions(*number_ends([source], [target]), None, transfer, sizes)
             index = listed_once("jobs", columns.as_ids("jobs", jobs))
@@ -78,7 +77,7 @@ class DagData:
         target: Ints,
         duration: Any,
         transfer: Floats,
-        size: Floats | None = None,
+        size: Any = None,
         **of_jobs: Any,
     ) -> DagData:
         n_jobs = len(ids)
@@ -100,6 +99,9 @@ class DagData:
             raise CommschedError("the durations add up past the limit of 2**53: use a larger unit")
         if not transfer.any():
             transfer = np.empty(0)
+        if of_jobs.get("output") is not None:
+            output = np.zeros(n_jobs) if dag.needs.output is None else dag.needs.output
+            size = with_outputs(size, output, source)
         if size is None or not size.any():
             size = np.empty(0)
         try:

@@ -7,14 +7,22 @@ import pyarrow as pa
 
 from commsched._errors import CommschedError
 from commsched._model import columns
-from commsched._model.cluster import ClusterData
+from commsched._model.cluster import ClusterData, PlainMachines
 from commsched._model.cluster_checks import equal_hosts, new_cluster
 from commsched._model.dag import DagData
 from commsched._model.hosts import host_name
+from commsched._model.needs import MEMORY
+from commsched._model.resources import (
+    Scarce,
+    by_fit,
+    nothing_scarce,
+    scarce_resources,
+    shortage,
+    usable,
+)
 from commsched._runtime.arrays import Floats, Ints, ints
 
 FREE = -1  # in place of a pin or a group
-MEMORY_TOLERANCE = 2.0**-40  # fractional memory may pass a limit by this share, as 0.1 + 0.2 does
 
 
 class Demands(NamedTuple):
@@ -26,18 +34,22 @@ class Demands(NamedTuple):
     group: Ints
     memory: Floats  # also empty if no host could run out
     capacity: Floats  # by host
+    scarce: Scarce
 
 
 def no_demands(duration: Floats, hosts: int) -> Demands:
     nothing = ints(0), ints(0), np.empty(0)
-    return Demands(duration[:, None], ints(hosts), *nothing, np.full(hosts, np.inf))
+    return Demands(
+        duration[:, None], ints(hosts), *nothing, np.full(hosts, np.inf), nothing_scarce()
+    )
 
 
 def as_hosts(dag: DagData, machines: int | ClusterData) -> int | ClusterData:
     """Where jobs name their hosts, each identical machine is a host."""
-    if isinstance(machines, ClusterData) or set(dag.needs.given()) <= {"memory"}:
+    needs = dag.needs
+    if isinstance(machines, ClusterData) or not {"duration", "host", "together"} & {*needs.given()}:
         return machines
-    return new_cluster(equal_hosts(machines, 1), 1, 0, None, None)
+    return PlainMachines(**vars(new_cluster(equal_hosts(machines, 1), 1, 0, None, None)))
 
 
 def kinds_of(dag: DagData, cluster: ClusterData | None) -> Ints:
@@ -90,9 +102,8 @@ def pins_of(dag: DagData, n_hosts: int, names: tuple[str, ...] | None) -> Ints:
 
 def capacity_of(dag: DagData, cluster: ClusterData) -> Floats:
     """The memory of each host that jobs may fill."""
-    limit = np.full(cluster.n_hosts, np.inf) if cluster.memory is None else cluster.memory
-    is_whole = dag.needs.memory is None or columns.all_whole(dag.needs.memory)
-    return np.floor(limit) if is_whole else limit * (1 + MEMORY_TOLERANCE)
+    amounts = dag.needs.memory, dag.needs.working_memory, dag.needs.output
+    return usable(cluster.supply(MEMORY), *(each for each in amounts if each is not None))
 
 
 def unit_name(dag: DagData, job: int) -> str:
@@ -118,14 +129,30 @@ def new_demands(dag: DagData, cluster: ClusterData) -> Demands:
                 + " or ".join(map(repr, able))
             )
     capacity, memory = capacity_of(dag, cluster), needs.memory
-    if memory is None or memory.sum() <= capacity.min():
+    scarce = scarce_resources(dag, cluster, capacity)
+    work, kind = _distinct_kinds(*by_fit(dag, cluster, scarce, work, kind))
+    if memory is None or (memory.sum() <= capacity.min() and MEMORY not in scarce.names):
         memory = np.empty(0)
     pin = pins_of(dag, cluster.n_hosts, cluster.names)
-    demands = Demands(work, kind.astype(np.int32), pin, groups_of(dag), memory, capacity)
+    demands = Demands(work, kind.astype(np.int32), pin, groups_of(dag), memory, capacity, scarce)
     if len(demands.group):
         demands = _by_group(dag, cluster, demands)
     _refuse_misfits(dag, cluster, demands)
     return demands
+
+
+def _distinct_kinds(work: Floats, kind: Ints) -> tuple[Floats, Ints]:
+    """Kinds on which every job takes the same time are one kind."""
+    first = [
+        next(
+            other for other in range(at + 1) if other == at or np.array_equal(work.T[other], times)
+        )
+        for at, times in enumerate(work.T)
+    ]
+    kept, merged = np.unique(first, return_inverse=True)
+    return (
+        (work, kind) if len(kept) == len(first) else (work[:, kept].copy(order="C"), merged[kind])
+    )
 
 
 def _by_group(dag: DagData, cluster: ClusterData, demands: Demands) -> Demands:
@@ -155,15 +182,17 @@ def _by_group(dag: DagData, cluster: ClusterData, demands: Demands) -> Demands:
 
 
 def _refuse_misfits(dag: DagData, cluster: ClusterData, demands: Demands) -> None:
-    work, kind, pin, _, memory, capacity = demands
+    work, kind, pin, _, memory, capacity, scarce = demands
     pinned = np.flatnonzero(pin != FREE)
     for job in pinned[work[pinned, kind[pin[pinned]]] == np.inf][:1]:
         raise CommschedError(
             f"{unit_name(dag, job)} is pinned to {host_name(cluster, pin[job])}, "
-            "but cannot run on its kind"
+            + (shortage(dag, cluster, job, pin[job]) or "but cannot run on its kind")
         )
     if len(memory) == 0:
         return
+    if MEMORY in scarce.names:
+        memory = memory + scarce.held[:, 0]
     roomiest = np.zeros(work.shape[1])
     np.maximum.at(roomiest, kind, capacity)
     room = np.where(work < np.inf, roomiest, 0.0).max(axis=1)

@@ -1,4 +1,4 @@
-"""What a graph's jobs ask of their hosts, as the user gave it: kinds, memory, pins and groups."""
+"""What a graph's jobs ask of their hosts, as the user gave it."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -11,6 +11,9 @@ from commsched._model import columns
 from commsched._runtime.arrays import Flags, Floats, Ints, frozen
 
 BY_KIND = "duration:"  # and the kind: the name of a column, and of its role
+BY_RESOURCE = "resource:"  # likewise, and the resource's name
+CORES, MEMORY = "cores", "memory"  # the resources that every host has
+_AMOUNTS = ("memory", "working_memory", "output")
 
 
 class Needs(NamedTuple):
@@ -21,13 +24,25 @@ class Needs(NamedTuple):
     memory: Floats | None = None
     host: pa.Array | None = None  # numbers or names; null for a job without a pin
     together: pa.Array | None = None  # labels; null for a job in no group
+    # Held while the job runs.
+    cores: Floats | None = None  # whole numbers of at least 1
+    working_memory: Floats | None = None
+    resources: dict[str, Floats] | None = None
+    output: Floats | None = None  # the size of its result, held until that has been read
 
     def given(self) -> list[str]:
         """The names of the columns that it has."""
         return [name for name in self._fields[1:] if getattr(self, name) is not None]
 
+    def held(self) -> dict[str, Floats]:
+        """By resource, what each job holds while it runs."""
+        held = {MEMORY: self.working_memory, CORES: self.cores, **(self.resources or {})}
+        return {name: amounts for name, amounts in held.items() if amounts is not None}
+
     def take(self, jobs: Ints) -> "Needs":
         def taken(values: Any) -> Any:
+            if isinstance(values, dict):
+                return {name: taken(amounts) for name, amounts in values.items()}
             is_arrow = isinstance(values, pa.Array)
             return values.take(columns.to_arrow(jobs)) if is_arrow else frozen(values[jobs])
 
@@ -42,8 +57,11 @@ class Needs(NamedTuple):
             barred = times == np.inf
             times = np.where(barred, 0, times).astype(np.int64 if whole else np.float64)
             table[BY_KIND + kind] = columns.to_arrow(times, barred)
-        if part.memory is not None:
-            table["memory"] = columns.to_arrow(part.memory)
+        if part.cores is not None:
+            table["cores"] = columns.times_column(part.cores, whole=True)
+        amounts = {name: getattr(part, name) for name in _AMOUNTS}
+        amounts |= {BY_RESOURCE + name: each for name, each in (part.resources or {}).items()}
+        table |= {name: columns.to_arrow(one) for name, one in amounts.items() if one is not None}
         labels = {"host": part.host, "together": part.together}
         return table | {name: column for name, column in labels.items() if column is not None}
 
@@ -53,24 +71,79 @@ def is_by_kind(duration: Any) -> bool:
 
 
 def new_needs(
-    n_jobs: int, duration: Any = None, memory: Any = None, host: Any = None, together: Any = None
+    n_jobs: int,
+    duration: Any = None,
+    host: Any = None,
+    together: Any = None,
+    cores: Any = None,
+    resources: Any = None,
+    **amounts: Any,
 ) -> Needs:
     """Checked columns, in the order given. A plain `duration` is no need, and is passed over."""
     kinds, by_kind = _by_kind(duration, n_jobs) if is_by_kind(duration) else ((), None)
-    if memory is not None:
-        memory = frozen(_spans("memory", memory, n_jobs, infinite_is_missing=False)[0])
+    checked: dict[str, Any] = {name: _amounts(name, amounts[name], n_jobs) for name in amounts}
     return Needs(
         kinds,
         by_kind,
-        memory if memory is not None and memory.any() else None,
-        as_labels("host", host, n_jobs),
-        as_labels("together", together, n_jobs),
+        host=as_labels("host", host, n_jobs),
+        together=as_labels("together", together, n_jobs),
+        cores=None if cores is None else _cores(cores, n_jobs),
+        resources=None if resources is None else _resources(resources, n_jobs),
+        **checked,
     )
 
 
+def _amounts(name: str, values: Any, n_jobs: int) -> Floats | None:
+    """A missing value is 0."""
+    if values is None:
+        return None
+    amounts = _spans(name, values, n_jobs, infinite_is_missing=False)[0]
+    return frozen(amounts) if amounts.any() else None
+
+
+def _cores(values: Any, n_jobs: int) -> Floats | None:
+    """A missing value is 1."""
+    cores, missing = _spans("cores", values, n_jobs, infinite_is_missing=False)
+    cores = np.where(missing, 1.0, cores)
+    is_bad = (cores < 1) | (cores != np.floor(cores))
+    columns.refuse_first("cores", is_bad, cores, "is not a whole number of at least 1")
+    return frozen(cores) if np.any(cores > 1) else None
+
+
+def resource_names(resources: Any, value: str) -> tuple[str, ...]:
+    """The keys of a mapping, or the columns of a frame."""
+    names = _names_in(resources) if is_by_kind(resources) else (None,)
+    if not all(isinstance(name, str) and name for name in names):
+        raise CommschedError(f"resources must map each name, such as 'gpu', to {value}")
+    for name in names:
+        if name in (CORES, MEMORY):
+            raise CommschedError(f"resources cannot name {name!r}, which has its own argument")
+        if names.count(name) > 1:
+            raise CommschedError(f"resources has {name!r} twice")
+    return names
+
+
+def _resources(resources: Any, n_jobs: int) -> dict[str, Floats] | None:
+    names = resource_names(resources, "one number for each job")
+    found = {name: _amounts(f"resources[{name!r}]", resources[name], n_jobs) for name in names}
+    return {str(name): each for name, each in found.items() if each is not None} or None
+
+
+def _names_in(table: Any) -> tuple[Any, ...]:
+    names = table if isinstance(table, Mapping) else table.columns
+    return tuple(getattr(table, "column_names", names))
+
+
+def with_outputs(size: Any, output: Floats, source: Ints) -> Floats:
+    """By edge: its own size, or else its source's output."""
+    if size is None or len(size) == 0:
+        return output[source]
+    filled, missing = _filled(_column("size", size, len(source), "edges"), False)
+    return np.where(missing, output[source], columns.as_spans("size", filled, len(source), "edges"))
+
+
 def _by_kind(duration: Any, n_jobs: int) -> tuple[tuple[str, ...], Floats]:
-    names = duration if isinstance(duration, Mapping) else duration.columns
-    kinds = tuple(getattr(duration, "column_names", names))
+    kinds = _names_in(duration)
     if not kinds or not all(isinstance(kind, str) and kind for kind in kinds):
         raise CommschedError(
             "duration must be a sequence, or map each kind of host, by name, to a sequence"
@@ -85,10 +158,10 @@ def _by_kind(duration: Any, n_jobs: int) -> tuple[tuple[str, ...], Floats]:
     return tuple(map(str, kinds)), frozen(table)
 
 
-def _column(name: str, values: Any, n_jobs: int) -> pa.ChunkedArray:
+def _column(name: str, values: Any, count: int, of: str = "jobs") -> pa.ChunkedArray:
     column = columns.with_nulls(name, values)
-    if len(column) != n_jobs:
-        raise CommschedError(f"{name} has {len(column):,} values for {n_jobs:,} jobs")
+    if len(column) != count:
+        raise CommschedError(f"{name} has {len(column):,} values for {count:,} {of}")
     return column.cast(pa.large_string()) if column.type == pa.string_view() else column
 
 

@@ -4,11 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from commsched._machines.costs import run_time
 from commsched._machines.problem import Problem, edge_delay
+from commsched._machines.replay.admission import Admission, admit, admitted, new_admission
 from commsched._machines.state.copies import Copies, add_copy, delivered_by, new_copies
 from commsched._machines.state.copy_set import CopySet, add, holds, new_copy_set
 from commsched._model.edges import parent_at, parent_edges
-from commsched._runtime.arrays import Floats
+from commsched._runtime.arrays import Floats, Ints
 from commsched._runtime.indexing import unsigned
 from commsched._runtime.jit import inlined
 
@@ -18,13 +20,15 @@ class Clock(NamedTuple):
     first_end: Floats  # by job
     done: CopySet
     copies: Copies  # empty on identical machines, where the first copy is always the best sender
+    admission: Admission | None
 
 
-def new_clock(problem: Problem, rows: int) -> Clock:
-    n_jobs = len(problem.duration)
+def new_clock(problem: Problem, job: Ints, machine: Ints) -> Clock:
+    """For these rows. Only where hosts hold resources do they have to be known yet."""
+    n_jobs, rows = len(problem.duration), len(job)
     copies = new_copies(0, 0) if problem.platform is None else new_copies(n_jobs, rows)
-    done = new_copy_set(problem, rows)
-    return Clock(np.zeros(problem.machines), np.full(n_jobs, np.inf), done, copies)
+    done, admission = new_copy_set(problem, rows), new_admission(problem, job, machine)
+    return Clock(np.zeros(problem.machines), np.full(n_jobs, np.inf), done, copies, admission)
 
 
 @inlined
@@ -41,13 +45,17 @@ def earliest_start(problem: Problem, clock: Clock, job: int, machine: int) -> fl
             clock.done, parent, machine
         ):
             start = delivered_by(problem, clock.copies, parent, edge, machine, start)
-    return start
+    return admitted(problem, clock.admission, job, machine, start, run_time(problem, job, machine))
 
 
 @inlined
-def record(problem: Problem, clock: Clock, row: int, job: int, machine: int, end: float) -> None:
+def record(problem: Problem, clock: Clock, row: int, job: int, machine: int, start: float) -> float:
+    """Returns the row's end."""
+    end = start + run_time(problem, job, machine)
+    admit(problem, clock.admission, job, machine, start, end)
     clock.first_end[unsigned(job)] = min(clock.first_end[unsigned(job)], end)
     clock.free[unsigned(machine)] = end
     add(clock.done, job, machine)
     if problem.platform is not None:
         add_copy(clock.copies, row, job, machine, end)
+    return end

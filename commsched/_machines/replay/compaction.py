@@ -67,7 +67,7 @@ def _start_early(problem: Problem, rows: _Rows, clock: Clock, watch: Ints) -> in
         at = unsigned(kept)
         if len(rows.earlier_end):
             rows.earlier_end[at] = first_end
-        record(problem, clock, at, job, machine, end)
+        record(problem, clock, at, job, machine, start)
         rows.job[at], rows.machine[at], rows.start[at] = job, machine, start
         kept += 1
     return kept
@@ -144,7 +144,7 @@ class Timing:
         self._problem, self._run, self._kept = problem, run, 0
         has_copies = len(room.job) > len(problem.duration)
         self._rows = _Rows(*room[:3], np.empty(len(room.job) if will_drop and has_copies else 0))
-        self._clock = new_clock(problem, len(room.job))
+        self._clock = new_clock(problem, room.job, room.machine)
         self.given = 0  # rows
 
     @staticmethod

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commsched._machines.limits import Limits, own_memory, units_of
+from commsched._machines.limits import memory_taken, own_memory, units_of
 from commsched._machines.problem import Placement, Problem, is_limited, is_shared
 from commsched._machines.state.copies import (
     Copies,
@@ -82,17 +82,3 @@ def reservations_around(problem: Problem, rows: Placement) -> Reservations | Non
     reservations.is_settled[:] = np.bincount(unit, minlength=len(reservations.unit)) > 1
     reservations.spare[:] -= memory_taken(problem.platform.limits, unit, host)
     return reservations
-
-
-def memory_taken(limits: Limits, unit: Ints, host: Ints) -> Floats:
-    """By host, for rows of these units on these hosts."""
-    hosts = len(limits.capacity)
-    if len(limits.memory) == 0:
-        return np.zeros(hosts)
-    holder = np.empty(len(limits.memory), np.int64)
-    holder[unit] = host
-    holders = np.zeros(len(holder), bool)
-    holders[unit] = True
-    others = np.unique((unit.astype(np.int64) * hosts + host)[host != holder[unit]])
-    taken = np.bincount(holder[holders], limits.memory[holders], hosts)
-    return taken + np.bincount(others % hosts, limits.memory[others // hosts], hosts)

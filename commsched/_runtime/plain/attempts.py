@@ -83,5 +83,6 @@ def seconds_to_compile(kernel: Callable[..., Any]) -> float:
 def _named_by(function: Callable[..., Any]) -> list[Any]:
     names = function.__code__.co_names
     values = [function.__globals__.get(name) for name in names]
+    values += [cell.cell_contents for cell in function.__closure__ or ()]
     modules = [value for value in values if isinstance(value, ModuleType)]
     return values + [vars(module).get(name) for module in modules for name in names]

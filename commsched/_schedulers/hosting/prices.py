@@ -8,9 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from commsched._machines.limits import own_memory, units_of
+from commsched._machines.limits import memory_taken, own_memory, units_of
 from commsched._machines.problem import Placement, Problem
-from commsched._machines.state.reservations import memory_taken
 from commsched._runtime.arrays import frozen
 from commsched._runtime.control import Run
 from commsched._schedulers.hosting.peft import MOST_TABLE

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commsched._machines.costs import run_time, site_of
+from commsched._machines.costs import site_of
 from commsched._machines.problem import Placement, Problem, is_limited, is_shared, may_copy
 from commsched._machines.replay.clock import Clock, earliest_start, new_clock, record
 from commsched._machines.replay.compaction import compact
@@ -124,10 +124,10 @@ def _time(
     transfers = 0
     for row in range(size):
         job, machine = jobs[row], machines[row]
-        end = earliest_start(problem, clock, job, machine) + run_time(problem, job, machine)
-        if end == np.inf:
+        start = earliest_start(problem, clock, job, machine)
+        if start == np.inf:
             return np.inf, np.inf
-        record(problem, clock, row, job, machine, end)
+        end = record(problem, clock, row, job, machine, start)
         makespan = max(makespan, end)
         if problem.transfer_price:
             site = site_of(problem, machine)
@@ -189,7 +189,7 @@ def anneal(
     moves = min(effort // (40 + size + len(problem.parents)), most_moves(n_jobs))
     heat = rng.uniform(1, 6) * problem.work / n_jobs**2
     random = new_random(rng.integers(2**63))
-    scratch = _Scratch(new_clock(problem, size + n_jobs), np.empty(n_jobs, np.int64), random)
+    scratch = _Scratch(new_clock(problem, job[0], machine[0]), np.empty(n_jobs, np.int64), random)
     with run.step("annealing", moves) as watch:
         _anneal(problem, states, moves, heat, scratch, watch)
     size = states.size[_BEST]

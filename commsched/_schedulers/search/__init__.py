@@ -1,0 +1,1 @@
+"""Simulated annealing: one loop, and the sets of moves that it runs."""
