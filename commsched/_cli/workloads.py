@@ -42,6 +42,7 @@ def _analysis(on_cluster: bool) -> None:
     plan = cs.schedule(_graph(), _machines(on_cluster), _DELAY, method="fast")
     cs.validate(plan.dag, plan)
     _ = plan.lower_bound, plan.n_transfers, plan.transfers(), plan.critical_path()
+    _ = cs.schedule(plan.dag, _machines(on_cluster), _DELAY, method="fast", copies=False).gap
 
 
 def _simulation() -> None:

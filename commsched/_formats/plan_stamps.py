@@ -27,7 +27,8 @@ def plan_stamp(plan: Plan) -> Stamp:
     plan = _as_identical_machines(plan)
     bound = None if plan.bound is None else plain(plan.bound, plan.whole)  # not computed for this
     cluster = {} if plan.cluster is None else {"cluster": cluster_json.as_object(plan.cluster)}
-    condition = {_CONDITION: plan.bound_bars_copies} if _leaves_copies_open(plan) else {}
+    bars_copies = plan.bound_bars_copies
+    condition = {_CONDITION: bars_copies} if bars_copies or _leaves_copies_open(plan) else {}
     return new_stamp(
         "schedule",
         format_version=1 if plan.cluster is None else 3 if _additions(plan.cluster) else 2,
@@ -38,7 +39,7 @@ def plan_stamp(plan: Plan) -> Stamp:
         lower_bound=bound,
         **condition,
         stats=dict(plan.stats),
-        digest=_digest(plan, bound, any(condition.values())),
+        digest=_digest(plan, bound, bars_copies),
     )
 
 
@@ -103,7 +104,8 @@ def with_recorded_bound(plan: Plan, stamp: Stamp) -> Plan:
         return plan
     plan = replace(plan, bound=bound, stats=stats)
     # Older releases do not record whether copies were allowed.
-    return replace(plan, bound_bars_copies=_leaves_copies_open(plan) and condition is not False)
+    bars_copies = _leaves_copies_open(plan) if condition is None else condition is True
+    return replace(plan, bound_bars_copies=bars_copies)
 
 
 def _digest(plan: Plan, bound: Any, bars_copies: bool) -> str:
@@ -118,7 +120,9 @@ def _digest(plan: Plan, bound: Any, bars_copies: bool) -> str:
     if (cluster := plan.cluster) is not None:
         links = np.ravel(cluster.delay), np.ravel(cluster.bandwidth)
         arrays += [graph.size, cluster.cores, cluster.speed, *links]
-    limits: dict[str, Any] = _limits(plan) | ({_CONDITION: ()} if bars_copies else {})
+    # A release that heeds the condition only for `exact` must not take another's bound without it.
+    method = () if plan.method == "exact" else (plan.method,)
+    limits: dict[str, Any] = _limits(plan) | ({_CONDITION: method} if bars_copies else {})
     for name, values in limits.items():
         is_text = isinstance(values, tuple)
         arrays += [_text_bytes(name), _text_bytes(values) if is_text else values]

@@ -17,7 +17,7 @@ from commsched._runtime.arrays import Floats, Ints, plain
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class Plan:
-    """One row for each copy of a job. Only `bound` ever changes, once it is known."""
+    """One row for each copy of a job. Only the bound and its condition change, once known."""
 
     dag: DagData
     machines: int  # on a cluster, all its cores
@@ -31,7 +31,7 @@ class Plan:
     whole: bool  # all inputs and start times are whole
     stats: Mapping[str, Any] = field(default_factory=dict)
     bound: float | None = None  # a lower bound on the makespan of any schedule
-    bound_bars_copies: bool = False  # or it may be one on schedules without copies alone
+    bound_bars_copies: bool = False  # or it is, or is to be, one on those without copies alone
 
     @property
     def hosts(self) -> Ints:

@@ -123,7 +123,7 @@ def solve(
         ),
         start=frozen(rows.start),
         whole=whole,
-        bound_bars_copies=once is not None and "lower_bound" in stats,
+        bound_bars_copies=once is not None and (bool(once.all()) or "lower_bound" in stats),
         bound=stats.pop("lower_bound", None),
         stats=stats,
     )

@@ -37,7 +37,9 @@ class Request:
 
     def solved(self, dag: DagData, **more: Any) -> Plan:
         once = None if self.copies else np.ones(dag.n_jobs, bool)
-        return solve(dag, self.machines, self.delay, once=once, **self.options, **more)
+        plan = solve(dag, self.machines, self.delay, once=once, **self.options, **more)
+        # A sliced plan states no condition, so its bound has to allow for copies.
+        return replace(plan, bound=None, bound_bars_copies=False) if once is not None else plan
 
 
 class Frame(NamedTuple):

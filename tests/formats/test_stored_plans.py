@@ -95,8 +95,10 @@ FORK = cs.Dag.from_edges([0, 0], [1, 2], [0, 1, 2], [1, 4, 4])
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
-def test_an_optimum_without_copies_says_so(suffix, tmp_path):
-    made = cs.schedule(FORK, 2, 3, method="exact", copies=False)
+@pytest.mark.parametrize(("method", "is_known"), [("exact", True), ("list", True), ("list", False)])
+def test_an_optimum_without_copies_says_so(suffix, method, is_known, tmp_path):
+    made = cs.schedule(FORK, 2, 3, method=method, copies=False)
+    assert not is_known or made.optimal
     made.write(path := tmp_path / f"plan.{suffix}")
     for plan in made, cs.read_schedule(path, FORK):
         assert (plan.lower_bound, plan.optimal, plan.only_without_copies) == (8, True, True)
@@ -106,13 +108,16 @@ def test_an_optimum_without_copies_says_so(suffix, tmp_path):
 
 def test_other_bounds_have_no_condition():
     assert not cs.schedule(FORK, 2, 3, method="exact").only_without_copies
-    assert not cs.schedule(FORK, 2, 3, method="list", copies=False).only_without_copies
+    assert not cs.schedule(FORK, 2, 0, method="list", copies=False).only_without_copies
     assert not cs.schedule(FORK, 2, 0, method="exact", copies=False).only_without_copies
 
 
-def test_a_condition_cannot_get_lost(tmp_path):
+@pytest.mark.parametrize("method", ["exact", "list"])
+def test_a_condition_cannot_get_lost(method, tmp_path):
     """As it would in an older release, which reads the digest but not the key."""
-    cs.schedule(FORK, 2, 3, method="exact", copies=False).write(path := tmp_path / "plan.json")
+    plan = cs.schedule(FORK, 2, 3, method=method, copies=False)
+    assert plan.lower_bound == 8
+    plan.write(path := tmp_path / "plan.json")
     document = json.loads(path.read_text())
     assert document["format_version"] == 1 and document.pop("only_without_copies") is True
     path.write_text(json.dumps(document))

@@ -19,7 +19,7 @@ _MOST_DISTANCES = 8
 _MOST_HOSTS_TO_ROUTE = 128
 
 
-class Reach(NamedTuple):
+class MachineReach(NamedTuple):
     """In `time[i]`, at most `work[i]` is done and delivered to one machine. Both begin at 0."""
 
     time: Floats
@@ -30,7 +30,7 @@ class Reach(NamedTuple):
 
 
 @inlined
-def time_to_gather(reach: Reach, work: float) -> float:
+def time_to_gather(reach: MachineReach, work: float) -> float:
     """The least time from the start of some work until one machine has all its results."""
     at = len(reach.work) - 1
     while reach.work[at] > work:
@@ -60,14 +60,14 @@ def time_to_share(problem: Problem, work: float | Fraction) -> float:
     return (ceil(steps) if _are_equally_fast(problem) else int(steps)) * problem.step
 
 
-def new_reach(problem: Problem) -> Reach:
+def new_reach(problem: Problem) -> MachineReach:
     if problem.platform is None:
         time = work = np.unique([0.0, min(least_delay(problem), problem.work)])
     else:
         time, work = _reach_on_cluster(problem.platform, problem.work)
     total = total_speed(problem)
     speed = np.append(np.maximum(np.diff(work) / np.diff(time), 1.0), total)
-    return Reach(time, work, speed, problem.step, _are_equally_fast(problem))
+    return MachineReach(time, work, speed, problem.step, _are_equally_fast(problem))
 
 
 def _reach_on_cluster(platform: Platform, longest: float) -> tuple[Floats, Floats]:

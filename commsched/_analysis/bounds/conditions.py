@@ -7,7 +7,11 @@ from commsched._model.plan import Plan
 
 
 def holds_only_without_copies(plan: Plan) -> bool:
-    """Whether the bound may be a solver's without copies, and no other argument reaches it."""
+    """Whether the bound rests on a ban on copies, and no argument that allows them reaches it."""
     if not plan.bound_bars_copies:
         return False
-    return plan_lower_bound(plan) > plan_lower_bound(replace(plan, bound=None))
+    bound = plan_lower_bound(plan)  # which clears the flag, if the ban gains nothing
+    if plan.method != "exact":
+        return plan.bound_bars_copies
+    # A solver's bound was never compared with the one that allows copies.
+    return bound > plan_lower_bound(replace(plan, bound=None, bound_bars_copies=False))

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from commsched._analysis.bounds.capacity import Reach, time_to_gather
+from commsched._analysis.bounds.capacity import MachineReach, time_to_gather
 from commsched._analysis.bounds.cones import LANES, Cones, new_cones, weigh
 from commsched._machines.lookahead import AHEAD, prefetch_neighbours, queue_ready_children
 from commsched._machines.problem import Problem, edge_delay
@@ -59,7 +59,7 @@ class Scale(NamedTuple):
 
 class _Phase(NamedTuple):
     scale: Scale
-    reach: Reach
+    reach: MachineReach
     release: Floats
     waiting: Ints  # by job: its parents that are in no phase
     place: Ints  # by job: its number as a member, plus the offset of its phase
@@ -167,7 +167,7 @@ def _raise_by_phases(
                 _settle(problem, phase, tally, at)
 
 
-def scales(problem: Problem, reach: Reach) -> list[Scale]:
+def scales(problem: Problem, reach: MachineReach) -> list[Scale]:
     """One for the delay of most edges, and one for each distance on a cluster that stands out."""
     delay = problem.latency
     if len(problem.transfer):
@@ -184,7 +184,7 @@ def scales(problem: Problem, reach: Reach) -> list[Scale]:
 
 
 def raise_by_phases(
-    problem: Problem, reach: Reach, scale: Scale, release: Floats, run: Run, effort: int
+    problem: Problem, reach: MachineReach, scale: Scale, release: Floats, run: Run, effort: int
 ) -> None:
     """Raise release times in place."""
     n_jobs, n_edges = len(release), len(problem.parents)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from commsched._analysis.bounds.capacity import Reach, least_delay, time_to_gather
+from commsched._analysis.bounds.capacity import MachineReach, least_delay, time_to_gather
 from commsched._machines.problem import Problem, edge_delay
 from commsched._model.edges import n_parents, parent_at, parent_edges
 from commsched._runtime.arrays import Floats, Ints
@@ -23,7 +23,7 @@ _EDGES_PER_PARENT = 32  # the effort spent on a job with more parents than there
 _MOST_REORDERED = 64
 _BITS = 64
 _MOST_DELAYS_TAKEN = 4  # on a narrow graph a search would never end
-_THRIFT = 16  # divides the effort where it would not be repaid
+_EFFORT_CUT = 16  # divides the effort where it would not be repaid
 
 _MARK = np.dtype(
     [
@@ -46,7 +46,7 @@ class _Budget(NamedTuple):
 
 class _Search(NamedTuple):
     release: Floats
-    reach: Reach
+    reach: MachineReach
     least_delay: float
     most_work: float  # a search ends here
     marks: NDArray[Any]  # of _MARK, by job
@@ -199,27 +199,27 @@ def _raise_by_searches(problem: Problem, search: _Search, budget: _Budget) -> No
         release[job] = earliest
 
 
-def _new_budget(problem: Problem, reach: Reach, effort: int, is_promising: bool) -> _Budget:
+def _new_budget(problem: Problem, reach: MachineReach, effort: int, may_pay: bool) -> _Budget:
     """Gains add up only if most jobs are searched. Where that costs too much, few are."""
-    n_jobs, at_first = len(problem.duration), effort / _THRIFT / 2
+    n_jobs, at_first = len(problem.duration), effort / _EFFORT_CUT / 2
 
     def edges_within(work: float) -> float:
         return len(problem.parents) * min(1 / n_jobs + work / problem.work, 1.0)
 
     delay = problem.latency + (float(problem.transfer.mean()) if len(problem.transfer) else 0.0)
-    is_affordable = is_promising and 2 * n_jobs * edges_within(delay) <= effort
-    per_job = effort / n_jobs / (1 if is_affordable else _THRIFT)
+    is_affordable = may_pay and 2 * n_jobs * edges_within(delay) <= effort
+    per_job = effort / n_jobs / (1 if is_affordable else _EFFORT_CUT)
     in_reach = 0.0 if problem.platform is None else 2 * edges_within(reach.work[-1])
-    by_any_job = int(min(in_reach, per_job / _THRIFT))
+    by_any_job = int(min(in_reach, per_job / _EFFORT_CUT))
     return _Budget(at_first, per_job if is_affordable else 0.0, per_job, by_any_job)
 
 
 def raise_by_searches(
-    problem: Problem, reach: Reach, release: Floats, run: Run, effort: int, is_promising: bool
+    problem: Problem, reach: MachineReach, release: Floats, run: Run, effort: int, may_pay: bool
 ) -> None:
     """Raise release times in place, visiting up to about `effort` edges for each argument."""
-    room = min(len(problem.parents), effort // _THRIFT) + 1
-    budget = _new_budget(problem, reach, effort, is_promising)
+    room = min(len(problem.parents), effort // _EFFORT_CUT) + 1
+    budget = _new_budget(problem, reach, effort, may_pay)
     with run.step("lower bound", len(release)) as watch:
         search = _Search(
             release=release,

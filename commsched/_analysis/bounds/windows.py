@@ -5,7 +5,7 @@ from math import frexp
 
 import numpy as np
 
-from commsched._analysis.bounds.capacity import Reach, time_to_share, total_speed
+from commsched._analysis.bounds.capacity import MachineReach, time_to_share, total_speed
 from commsched._machines.problem import Problem
 from commsched._runtime.arrays import Floats, Ints
 from commsched._runtime.control import Run, stopped
@@ -78,7 +78,7 @@ def by_window(problem: Problem, run: Run, release: Floats, after: Floats, order:
     return window + float(after.min(where=chosen, initial=np.inf))
 
 
-def by_ending(problem: Problem, reach: Reach, release: Floats, order: Ints) -> float:
+def by_ending(problem: Problem, reach: MachineReach, release: Floats, order: Ints) -> float:
     """Near the end, only work that can still reach a sink's machine is of use."""
     sinks = int(np.count_nonzero(problem.child_start[1:] == problem.child_start[:-1]))
     useful = sinks * reach.work

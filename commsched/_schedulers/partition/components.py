@@ -5,18 +5,11 @@ import numpy as np
 from commsched._machines.problem import Problem, speed_shares
 from commsched._model.edges import parent_at, parent_edges
 from commsched._runtime.arrays import Floats, Ints
+from commsched._runtime.disjoint_sets import root
 from commsched._runtime.heap import Heap, replace_top
 from commsched._runtime.indexing import unsigned
-from commsched._runtime.jit import inlined, kernel
+from commsched._runtime.jit import kernel
 from commsched._runtime.sorting import falling_order
-
-
-@inlined
-def _root(above: Ints, job: int) -> int:
-    while above[job] != job:
-        above[job] = above[unsigned(above[job])]
-        job = unsigned(above[job])
-    return job
 
 
 @kernel
@@ -24,7 +17,7 @@ def _join(problem: Problem, above: Ints) -> None:
     """Leaves in `above` the first job of each job's part."""
     for job in range(len(above)):
         for edge in parent_edges(problem, job):
-            one, other = _root(above, job), _root(above, parent_at(problem, edge))
+            one, other = root(above, job), root(above, parent_at(problem, edge))
             above[max(one, other)] = min(one, other)
     for job in range(len(above)):
         above[job] = above[unsigned(above[job])]

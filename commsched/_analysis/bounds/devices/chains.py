@@ -151,7 +151,7 @@ def raise_by_chains(problem: Problem, release: Floats, run: Run, effort: int) ->
 
     def use(prices: Prices) -> Usage:
         run.check()
-        price, held = prices.price / prices.rate, np.zeros(len(prices.price))
+        price, held = prices.memory / prices.time, np.zeros(len(prices.memory))
         length = _longest_chain(edges, chains._replace(held=held), price)
         return Usage(np.array([max(length - price @ held, 0.0)]), held)
 

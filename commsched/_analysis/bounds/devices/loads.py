@@ -52,7 +52,7 @@ def _pinned(platform: Platform) -> float:
 
 def _use(time: Floats, memory: Floats, weight: float, prices: Prices) -> Usage:
     """With each job where it pays least."""
-    chosen = (time * prices.rate + memory[:, None] * prices.price).argmin(axis=1)
+    chosen = (time * prices.time + memory[:, None] * prices.memory).argmin(axis=1)
     taken = time[np.arange(len(time)), chosen], memory
     return Usage(*(weight * np.bincount(chosen, each, time.shape[1]) for each in taken))
 

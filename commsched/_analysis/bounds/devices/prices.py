@@ -13,7 +13,7 @@ _ROUNDING_PER_TERM = 2.0**-50
 
 
 class Prices(NamedTuple):
-    rate: Floats  # for a unit of time, by class
+    time: Floats  # for a unit of time, by class
     rent: Floats  # for a unit of memory, by class
 
 
@@ -29,10 +29,10 @@ def bound_at(prices: Prices, used: Usage, supply: Usage, terms: int) -> float:
 
     It allows for the rounding in sums of that many `terms`.
     """
-    paid = prices.rate @ used.time + prices.rent @ used.memory
+    paid = prices.time @ used.time + prices.rent @ used.memory
     rent = prices.rent @ np.where(prices.rent > 0, supply.memory, 0.0)
     margin = (terms + 2 * len(prices.rent)) * _ROUNDING_PER_TERM
-    return float((paid * (1 - margin) - rent * (1 + margin)) / (prices.rate @ supply.time))
+    return float((paid * (1 - margin) - rent * (1 + margin)) / (prices.time @ supply.time))
 
 
 def best_prices(use: Callable[[Prices], Usage], supply: Usage, rounds: int) -> Prices:
@@ -41,12 +41,12 @@ def best_prices(use: Callable[[Prices], Usage], supply: Usage, rounds: int) -> P
     used, is_scarce = use(best), supply.memory < np.inf
     if not used.time.any() or (len(supply.time) == 1 and np.all(used.memory <= supply.memory)):
         return best
-    highest, n_rates = bound_at(best, used, supply, 0), len(supply.time)
+    highest, n_times = bound_at(best, used, supply, 0), len(supply.time)
     rent = is_scarce * used.time.sum() / max(used.memory.sum(), supply.memory.min())
-    price = np.concatenate([best.rate, rent])
+    price = np.concatenate([best.time, rent])
     steepness = np.zeros(len(price))
     for step in np.geomspace(_FIRST_STEP, _LAST_STEP, rounds):
-        prices = Prices(price[:n_rates], price[n_rates:])
+        prices = Prices(price[:n_times], price[n_times:])
         used = use(prices)
         if (bound := bound_at(prices, used, supply, 0)) > highest:
             best, highest = prices, bound
