@@ -14,7 +14,7 @@ _ROUNDING_PER_TERM = 2.0**-50
 
 class Prices(NamedTuple):
     time: Floats  # for a unit of time, by class
-    rent: Floats  # for a unit of memory, by class
+    memory: Floats  # for a unit of memory, by class
 
 
 class Usage(NamedTuple):
@@ -25,14 +25,14 @@ class Usage(NamedTuple):
 
 
 def bound_at(prices: Prices, used: Usage, supply: Usage, terms: int) -> float:
-    """What the jobs pay, less the rent of all memory, over what all cores earn in a unit of time.
+    """What the jobs pay, less the price of all memory, over what all cores earn in a unit of time.
 
     It allows for the rounding in sums of that many `terms`.
     """
-    paid = prices.time @ used.time + prices.rent @ used.memory
-    rent = prices.rent @ np.where(prices.rent > 0, supply.memory, 0.0)
-    margin = (terms + 2 * len(prices.rent)) * _ROUNDING_PER_TERM
-    return float((paid * (1 - margin) - rent * (1 + margin)) / (prices.time @ supply.time))
+    paid = prices.time @ used.time + prices.memory @ used.memory
+    for_memory = prices.memory @ np.where(prices.memory > 0, supply.memory, 0.0)
+    margin = (terms + 2 * len(prices.memory)) * _ROUNDING_PER_TERM
+    return float((paid * (1 - margin) - for_memory * (1 + margin)) / (prices.time @ supply.time))
 
 
 def best_prices(use: Callable[[Prices], Usage], supply: Usage, rounds: int) -> Prices:
@@ -42,8 +42,8 @@ def best_prices(use: Callable[[Prices], Usage], supply: Usage, rounds: int) -> P
     if not used.time.any() or (len(supply.time) == 1 and np.all(used.memory <= supply.memory)):
         return best
     highest, n_times = bound_at(best, used, supply, 0), len(supply.time)
-    rent = is_scarce * used.time.sum() / max(used.memory.sum(), supply.memory.min())
-    price = np.concatenate([best.time, rent])
+    for_memory = is_scarce * used.time.sum() / max(used.memory.sum(), supply.memory.min())
+    price = np.concatenate([best.time, for_memory])
     steepness = np.zeros(len(price))
     for step in np.geomspace(_FIRST_STEP, _LAST_STEP, rounds):
         prices = Prices(price[:n_times], price[n_times:])
