@@ -9,7 +9,7 @@ import numpy as np
 
 from commsched._model.checks import whole_number
 from commsched._model.cluster import ClusterData
-from commsched._model.cluster_checks import new_cluster
+from commsched._model.cluster_arguments import described_cluster
 from commsched._runtime.arrays import Floats, Ints, frozen
 from commsched._views.machines import cluster_text
 
@@ -19,6 +19,10 @@ class Cluster:
 
     Machines are the cores, numbered host by host from 0. A result sent from host ``a`` to another
     machine, on host ``b``, takes ``delay[a][b] + size / bandwidth[a][b]``.
+
+    Delays, bandwidths and memory may be text with a unit, such as ``"5 ms"``, ``"10 Gbit/s"`` or
+    ``"16 GiB"``. They become seconds and bytes. A pandas series or frame, or a mapping, is matched
+    to the hosts by its labels.
 
     Parameters
     ----------
@@ -57,8 +61,16 @@ class Cluster:
         memory: Any = None,
         resources: Any = None,
     ) -> None:
-        self._data = new_cluster(
-            cores, speed, delay, bandwidth, names, host_bandwidth, kind, memory, resources
+        self._data = described_cluster(
+            cores=cores,
+            speed=speed,
+            delay=delay,
+            bandwidth=bandwidth,
+            names=names,
+            host_bandwidth=host_bandwidth,
+            kind=kind,
+            memory=memory,
+            resources=resources,
         )
 
     @classmethod

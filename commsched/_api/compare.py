@@ -1,6 +1,7 @@
 """`compare`: one graph under several settings and methods."""
 
 import functools
+import sys
 from collections import Counter
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
@@ -15,8 +16,10 @@ from commsched._api.dag import Dag, data_of
 from commsched._api.scheduling import schedule
 from commsched._api.timed import bound_within, stopwatch
 from commsched._errors import CommschedError
-from commsched._model.checks import span, whole_number
-from commsched._runtime.cache.accounts import always_compiling
+from commsched._model.checks import span, truth, whole_number
+from commsched._model.plan import gap_between
+from commsched._runtime.cache import accounts
+from commsched._runtime.cache.notices import say_times_are_interpreted
 from commsched._runtime.control import Progress
 from commsched._schedulers.methods import METHODS
 from commsched._schedulers.solve import check_method
@@ -74,9 +77,10 @@ def compare(
         One row for each run: ``machines``, ``delay``, ``method``, ``makespan``, ``lower_bound``,
         ``gap``, ``speedup``, ``duplicated_work``, ``seconds`` and ``n_transfers``, and then
         ``cluster``, in words, if any run has one. The rows of one setting share a bound.
-        ``seconds`` is the wall time of `schedule`, without compiling or loading.
+        ``seconds`` is the wall time of `schedule`, without compiling or loading. Until
+        ``commsched warm-up`` has been run, kernels may be interpreted, which takes longer.
     """
-    has_needs = bool(data_of(dag).needs.given())
+    has_needs, copies = bool(data_of(dag).needs.given()), truth("copies", copies)
     if methods is None:
         methods = [
             name
@@ -125,7 +129,7 @@ def compare(
             results.append(call())
         unfinished.pop_all()
     report("done", 1.0)
-    return _table(runs, results, len(methods))
+    return _table(dag, runs, results, len(methods))
 
 
 def _each(name: str, values: Any, check: Callable[[Any], Any]) -> list[Any]:
@@ -145,7 +149,9 @@ def _count(machines: int | Cluster) -> int:
     return machines.n_machines if isinstance(machines, Cluster) else machines
 
 
-def _table(runs: list[tuple[Any, ...]], results: list[_Result], n_methods: int) -> pa.Table:
+def _table(
+    dag: Dag, runs: list[tuple[Any, ...]], results: list[_Result], n_methods: int
+) -> pa.Table:
     settings, delays, methods = zip(*runs, strict=True)
     found = {name: np.array([getattr(run, name) for run in results]) for name in _Result._fields}
     makespan = found.pop("makespan")
@@ -156,30 +162,23 @@ def _table(runs: list[tuple[Any, ...]], results: list[_Result], n_methods: int) 
         "method": methods,
         "makespan": makespan,
         "lower_bound": bound,
-        "gap": np.divide(makespan, bound, out=np.ones(len(runs)), where=bound > 0) - 1,
+        "gap": list(map(gap_between, makespan.tolist(), bound.tolist())),
         **found,
     }
-    if labels := _cluster_labels(settings):
+    if labels := _cluster_labels(dag, settings):
         columns["cluster"] = [labels.get(setting) for setting in settings]
     return pa.table(columns)
 
 
-def _cluster_labels(settings: Iterable[int | Cluster]) -> dict[Any, str]:
+def _cluster_labels(dag: Dag, settings: Iterable[int | Cluster]) -> dict[Any, str]:
     """Each cluster in words. Those that the words do not tell apart are numbered."""
     labels, seen = {}, Counter[str]()
     for cluster in dict.fromkeys(settings):
         if isinstance(cluster, Cluster):
-            text = cluster_text(cluster._data)
+            text = cluster_text(cluster._data, dag=dag._data)
             seen[text] += 1
             labels[cluster] = text if seen[text] == 1 else f"{text} ({seen[text]})"
     return labels
-
-
-@functools.cache
-def _warm_up(method: str) -> None:
-    """Import what a method needs, and load the kernels that every run of it takes."""
-    diamond = np.array([[0, 0, 1, 2], [1, 2, 3, 3]])
-    schedule(Dag.from_edges(*diamond), 2, 1, method=method)
 
 
 def _measure(
@@ -190,13 +189,14 @@ def _measure(
     with_bound: bool,
     options: dict[str, Any],
 ) -> _Result:
-    _warm_up(method)
-    for _ in range(2):  # this graph may need kernels that the warm-up did not
-        elapsed = stopwatch()
-        with always_compiling():  # the interpreter's seconds would say nothing of the method
-            plan = schedule(dag, machines, delay, method=method, **options)
+    for _ in range(2):  # the first run may have to import modules, and load kernels
+        elapsed, modules, interpreted = stopwatch(), len(sys.modules), accounts.interpreted_calls
+        plan = schedule(dag, machines, delay, method=method, **options)
         seconds, loading = elapsed()
-        if loading <= _MOST_LOADING * seconds:
+        if accounts.interpreted_calls > interpreted:  # another run would be no quicker
+            say_times_are_interpreted()
+            break
+        if loading <= _MOST_LOADING * seconds and len(sys.modules) == modules:
             break
     bound: int | float = 0
     if with_bound or plan._data.bound is not None:

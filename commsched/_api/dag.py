@@ -8,6 +8,7 @@ from typing import Any
 import pyarrow as pa
 
 from commsched._errors import CommschedError
+from commsched._model.checks import truth
 from commsched._model.dag import DagData
 
 
@@ -91,7 +92,7 @@ class Dag:
         """
         from commsched._formats.dask.graphs import dag_of
 
-        return cls._of(dag_of(collections, optimize))
+        return cls._of(dag_of(collections, truth("optimize", optimize)))
 
     @classmethod
     def _of(cls, data: DagData) -> Dag:

@@ -7,6 +7,7 @@ from commsched._api.cluster import Cluster, machines_of
 from commsched._api.dag import Dag, data_of
 from commsched._api.schedule import Schedule
 from commsched._formats.graphs import read_graph
+from commsched._model.checks import truth
 
 
 def read(
@@ -77,8 +78,8 @@ def read(
         bandwidth=bandwidth,
         encoding=encoding,
         decimal=decimal,
-        header=header,
-        reverse=reverse,
+        header=truth("header", header),
+        reverse=truth("reverse", reverse),
     )
     return Dag._of(data)
 
@@ -91,6 +92,7 @@ def read_schedule(
     *,
     encoding: str | None = None,
     decimal: str | None = None,
+    by_name: bool | None = None,
 ) -> Schedule:
     """Read a schedule of `dag`, from any tool. `validate` checks that it is feasible.
 
@@ -106,6 +108,9 @@ def read_schedule(
         a cluster, `delay` is then 0. See also `validate`.
     encoding, decimal : str, optional
         As for `read`.
+    by_name : bool, optional
+        Whether ``machine`` holds the names of hosts, which must have one core each. By default,
+        text is a name and a number counts from 0. It warns if a number could be either.
 
     Returns
     -------
@@ -116,5 +121,7 @@ def read_schedule(
     from commsched._formats.plans import read_plan
 
     given = None if machines is None else machines_of(machines)
-    plan = read_plan(source, data_of(dag), given, delay, encoding=encoding, decimal=decimal)
+    plan = read_plan(
+        source, data_of(dag), given, delay, encoding=encoding, decimal=decimal, by_name=by_name
+    )
     return Schedule._of(dag, plan)

@@ -11,9 +11,11 @@ import pyarrow as pa
 
 from commsched._api.cluster import Cluster
 from commsched._api.dag import Dag
-from commsched._model.plan import Plan
+from commsched._model.checks import truth
+from commsched._model.plan import Plan, gap_between
 from commsched._views.machines import setting_text
-from commsched._views.text import figure, printable
+from commsched._views.text import printable
+from commsched._views.units import units_of
 
 # Fractional times are rounded up for a schedule and down for a bound, each in the last bits.
 _ROUNDING = 1e-9
@@ -65,8 +67,11 @@ class Schedule:
 
     @property
     def gap(self) -> float:
-        """``makespan / lower_bound - 1``: the most by which this can exceed the optimum."""
-        return self._data.gap_to(self.lower_bound)
+        """``makespan / lower_bound - 1``: the most by which this can exceed the optimum.
+
+        It is infinite if the bound is 0 and the makespan is not.
+        """
+        return gap_between(self.makespan, self.lower_bound)
 
     @property
     def optimal(self) -> bool:
@@ -180,7 +185,7 @@ class Schedule:
         """
         from commsched._views.gantt import plot
 
-        return plot(self._data, ax, window, transfers)
+        return plot(self._data, ax, window, truth("transfers", transfers))
 
     def write_trace(self, path: str | os.PathLike[str], *, transfers: bool = True) -> None:
         """Write a Trace Event file for Perfetto, atomically, with one track for each machine.
@@ -194,7 +199,7 @@ class Schedule:
         """
         from commsched._views.trace import write_trace
 
-        write_trace(self._data, path, transfers)
+        write_trace(self._data, path, truth("transfers", transfers))
 
     def _repr_html_(self) -> str:
         from commsched._views.summary import schedule_html
@@ -203,4 +208,5 @@ class Schedule:
 
     def __repr__(self) -> str:
         setting, method = setting_text(self._data), printable(self.method)
-        return f"<Schedule: makespan {figure(self.makespan)} on {setting}, by {method}>"
+        makespan = units_of(self._data).time(self.makespan)
+        return f"<Schedule: makespan {makespan} on {setting}, by {method}>"

@@ -7,6 +7,7 @@ import numpy as np
 from commsched._api.cluster import Cluster, machines_of
 from commsched._api.dag import Dag, data_of
 from commsched._api.schedule import Schedule
+from commsched._model.checks import truth
 from commsched._runtime.control import Progress
 from commsched._schedulers.solve import solve
 
@@ -74,7 +75,7 @@ def schedule(
         ``compact=False``.
     """
     data = data_of(dag)
-    once = None if copies else np.ones(data.n_jobs, bool)
+    once = None if truth("copies", copies) else np.ones(data.n_jobs, bool)
     given: dict[str, Any] = {
         "gamma": gamma,
         "sketch": sketch,

@@ -12,7 +12,7 @@ from commsched._formats.graphs import checked_bandwidth, checked_columns
 from commsched._formats.reading import supervised
 from commsched._formats.registry import output_format
 from commsched._formats.sources.files import name_of
-from commsched._model.checks import whole_number
+from commsched._model.checks import truth, whole_number
 from commsched._runtime.atomic import drafted_in_folder
 from commsched._runtime.control import Progress, supervise
 from commsched._slices.graphs import SLICE_JOBS, open_graph
@@ -84,14 +84,16 @@ def schedule_file(
     threads = None if threads is None else whole_number("threads", threads, 1)
     if progress is not None and not callable(progress):
         raise CommschedError(f"progress must be a function, not {progress!r}")
-    if client is not None and not hasattr(client, "scheduler_info"):
-        raise CommschedError(f"client must be a distributed.Client, not {client!r}")
+    if client is not None:
+        from commsched._formats.dask.clients import require_client
+
+        require_client(client)
     refuse_unsliceable(machines_of(machines), time_limit=time_limit, timeout=timeout)
 
     reading = {"columns": checked_columns(columns), "bandwidth": checked_bandwidth(bandwidth)}
     sliced = supervised(partial(open_graph, graph, slice_jobs), name_of(graph), **reading)
     _check_output(output, graph)
-    request = Request(sliced, machines_of(machines), delay, bool(copies), options)
+    request = Request(sliced, machines_of(machines), delay, truth("copies", copies), options)
     with drafted_in_folder(output) as draft:
         if client is None:
             return supervise(lambda run: plan_on_threads(request, draft, run), threads, progress)

@@ -40,6 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> None:
     from commsched._analysis.course import course_of
     from commsched._analysis.flow import critical_path_table, transfers_table
+    from commsched._views.units import units_of
 
     outputs = {"transfers": arguments.transfers, "critical path": arguments.critical_path}
     outputs = {content: name for content, name in outputs.items() if name is not None}
@@ -53,18 +54,18 @@ def execute(arguments: argparse.Namespace) -> None:
     for content, name in outputs.items():
         write_table(transfers if content == "transfers" else path, name, content, plan.dag)
     makespan, parts, hosts = course.plan.makespan, _parts(path), _hosts(course)
-    reasons = _reasons(path)
+    reasons, units = _reasons(path), units_of(plan._data)
     facts: dict[str, Any] = {"makespan": makespan}
-    lines = {"makespan": figure(makespan)}
+    lines = {"makespan": units.exact_time(makespan)}
     if course.feeds is not None:
         facts["planned_makespan"] = plan.makespan
         if figure(plan.makespan) != figure(makespan):
-            lines["makespan"] += f" when simulated; the plan says {figure(plan.makespan)}"
+            lines["makespan"] += f" when simulated; the plan says {units.exact_time(plan.makespan)}"
     facts |= {"transfers": len(transfers), "critical_path": {"jobs": len(path), **parts}}
     facts |= {"reasons": reasons, **({"hosts": hosts} if hosts else {})}
     lines |= {"transfers": figure(len(transfers)), "critical path": counted(len(path), "job")}
     for name, time in reasons.items():
-        lines[f"  {_REASONS[name]}"] = f"{figure(time)} ({time / (makespan or 1):.1%})"
+        lines[f"  {_REASONS[name]}"] = f"{units.time(time)} ({time / (makespan or 1):.1%})"
     report(arguments.json, facts, lines | _host_lines(course.plan, hosts))
 
 

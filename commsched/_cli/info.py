@@ -16,10 +16,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     from commsched._analysis.shape import describe, describe_needs, end_jobs, runnable_jobs
+    from commsched._views.units import units_in
 
     dag = read_graph(arguments)._data
     facts = describe(dag) | describe_needs(dag)
-    lines = {name.replace("_", " "): figure(value) for name, value in facts.items()}
+    units = units_in(dag)
+    texts = dict.fromkeys(("total_work", "longest_path", "largest_edge_delay"), units.exact_time)
+    texts["total_memory"] = units.memory
+    lines = {name.replace("_", " "): texts.get(name, figure)(facts[name]) for name in facts}
     first, last = end_jobs(dag, _JOBS_NAMED)
     lines["first jobs"] = _listing(first, facts["sources"])
     lines["last jobs"] = _listing(last, facts["sinks"])

@@ -7,12 +7,13 @@ import shlex
 from typing import Any
 
 import commsched as cs
-from commsched._cli.inputs import add_graph_arguments, notices_as_lines, number
+from commsched._cli import quantities
+from commsched._cli.inputs import add_graph_arguments, notices_as_lines
 from commsched._cli.terminal import note
 
 CLUSTER_HELP = "a cluster's file: JSON, a SAGA or DAGBench network, or .arch"
 CORES_HELP = "the cores of each host, which share results for free (default 1)"
-HOST_BANDWIDTH_HELP = "the most that each host sends, and receives, in all"
+DELAY_HELP = "the time to send a result, such as 32 or 5ms"
 
 
 def add_machine_arguments(parser: argparse.ArgumentParser, default: str) -> Any:
@@ -22,33 +23,47 @@ def add_machine_arguments(parser: argparse.ArgumentParser, default: str) -> Any:
     add("--hosts", type=int, help="this many equal hosts")
     add("--cores", type=int, help=CORES_HELP)
     add("--cluster", metavar="FILE", help=CLUSTER_HELP)
-    add("--host-bandwidth", type=number, metavar="RATE", help=HOST_BANDWIDTH_HELP)
+    add_host_limits(add)
     return add
+
+
+def add_host_limits(add: Any) -> None:
+    meaning = "the most that each host sends, and receives, in all, such as 1e9 or 10Gbit/s"
+    add("--host-bandwidth", type=quantities.rate, metavar="RATE", help=meaning)
+    meaning = "the memory of each host, such as 16e9 or 16GiB"
+    add("--memory", type=quantities.size, metavar="SIZE", help=meaning)
 
 
 def add_plan_arguments(parser: argparse.ArgumentParser) -> None:
     add_graph_arguments(parser)
     parser.add_argument("plan", metavar="PLAN", help="the schedule's file")
     add = add_machine_arguments(parser, "as the schedule's file records")
-    add("-d", "--delay", type=number, help="the time to send a result")
+    add("-d", "--delay", type=quantities.time, help=DELAY_HELP)
+    meaning = "whether numbers in the plan's machine column are the names of hosts"
+    add("--by-name", action=argparse.BooleanOptionalAction, help=meaning)
 
 
 def named_machines(arguments: argparse.Namespace) -> int | cs.Cluster | None:
-    named = _without_host_bandwidth(arguments)
-    return None if named is None else sharing(named, arguments.host_bandwidth)
+    named = _without_limits(arguments)
+    return None if named is None else with_host_limits(named, arguments)
 
 
-def sharing(machines: int | cs.Cluster, host_bandwidth: float | None) -> int | cs.Cluster:
-    """The machines with the flag's bandwidth, if it is given, in place of their own."""
-    if host_bandwidth is None:
+def _host_limits(arguments: argparse.Namespace) -> dict[str, Any]:
+    limits = {name: getattr(arguments, name) for name in ("host_bandwidth", "memory")}
+    return {name: value for name, value in limits.items() if value is not None}
+
+
+def with_host_limits(machines: int | cs.Cluster, arguments: argparse.Namespace) -> int | cs.Cluster:
+    """The machines with the flags' bandwidth and memory, where given, in place of their own."""
+    if not (limits := _host_limits(arguments)):
         return machines
-    from commsched._model.cluster_checks import with_host_bandwidth
+    from commsched._model.cluster_arguments import with_arguments
 
     data = machines._data if isinstance(machines, cs.Cluster) else machines
-    return cs.Cluster._of(with_host_bandwidth(data, host_bandwidth))
+    return cs.Cluster._of(with_arguments(data, **limits))
 
 
-def _without_host_bandwidth(arguments: argparse.Namespace) -> int | cs.Cluster | None:
+def _without_limits(arguments: argparse.Namespace) -> int | cs.Cluster | None:
     flags = ("machines", "cluster", "hosts" if arguments.cores is None else "cores")
     if len(given := [flag for flag in flags if getattr(arguments, flag) is not None]) > 1:
         raise cs.CommschedError(f"--{given[0]} and --{given[1]} both name the machines: give one")
@@ -75,18 +90,21 @@ def machines_to_use(
     named: list[int | cs.Cluster], dag: cs.Dag, arguments: argparse.Namespace
 ) -> list[int | cs.Cluster]:
     """Those that the flags name, or else the graph's own network. Says what goes unused."""
+    learn_units(dag, arguments)
     network = dag._data.network
     if not named and not network:
         raise cs.CommschedError("name the machines with -m/--machines, --hosts or --cluster")
     if named and network and not arguments.cluster:
         note("the graph's own network is left out, since the flags name other machines")
-    chosen = named or [sharing(_own_cluster(network, arguments.graph), arguments.host_bandwidth)]
+    chosen = named or [with_host_limits(_own_cluster(network, arguments.graph), arguments)]
     if dag._data.graph.size.any() and not any(map(_has_bandwidth, chosen)):
         note("data sizes are left out (--bandwidth, or a cluster's, turns them into delays)")
     if arguments.bandwidth is not None and any(map(_has_bandwidth, chosen)):
         note("the cluster's bandwidth has no effect, as --bandwidth has turned sizes into delays")
     elif arguments.host_bandwidth is not None and not dag._data.graph.size.any():
         note("--host-bandwidth has no effect, as the graph's edges have no sizes")
+    if arguments.memory is not None and dag._data.needs.memory is None:
+        note("--memory has no effect, as the jobs have none (--column memory=NAME reads it)")
     kinds = dict.fromkeys(kind for each in chosen for kind in getattr(each, "kind", None) or ())
     if len(kinds) > 1 and not dag._data.needs.kinds:
         flag = shlex.quote(f"duration={','.join(kinds)}")
@@ -95,12 +113,23 @@ def machines_to_use(
 
 
 def _own_cluster(network: Any, path: str) -> cs.Cluster:
-    from commsched._formats.clusters import network_cluster
+    from commsched._formats.networks import network_cluster
 
+    notices: list[str] = []
     try:
-        return cs.Cluster._of(network_cluster(network))
+        cluster = network_cluster(network, notices)
     except cs.CommschedError as error:
         raise cs.CommschedError(f"{path}: {error}; -m or --cluster names other machines") from None
+    if notices:
+        note(f"{path}: {'; '.join(notices)}")
+    return cs.Cluster._of(cluster)
+
+
+def learn_units(dag: cs.Dag, arguments: argparse.Namespace) -> None:
+    """A delay such as 5ms makes sense only if the graph's times are seconds."""
+    delays = arguments.delay if isinstance(arguments.delay, list) else [arguments.delay]
+    if any(isinstance(delay, quantities.Seconds) for delay in delays):
+        dag._data.units |= {"time"}
 
 
 def _has_bandwidth(machines: int | cs.Cluster) -> bool:
@@ -111,18 +140,21 @@ def read_plan(arguments: argparse.Namespace, dag: cs.Dag, check_ends: bool = Tru
     """For a command with `add_plan_arguments`."""
     from commsched._api.cluster import machines_of
     from commsched._formats import plans
-    from commsched._model.cluster_checks import with_host_bandwidth
+    from commsched._model.cluster_arguments import with_arguments
     from commsched._model.rows import moved_to
 
+    learn_units(dag, arguments)
     named = named_machines(arguments)
     machines = None if named is None else machines_of(named)
-    options = {name: getattr(arguments, name) for name in ("delay", "encoding", "decimal")}
+    options = {
+        name: getattr(arguments, name) for name in ("delay", "encoding", "decimal", "by_name")
+    }
     with notices_as_lines():
         plan = plans.read_plan(
             arguments.plan, dag._data, machines, check_ends=check_ends, **options
         )
-    if machines is None and arguments.host_bandwidth is not None:
-        cluster = with_host_bandwidth(plan.cluster or plan.machines, arguments.host_bandwidth)
+    if machines is None and (limits := _host_limits(arguments)):
+        cluster = with_arguments(plan.cluster or plan.machines, **limits)
         plan = moved_to(plan, cluster, plan.delay)
     return cs.Schedule._of(dag, plan)
 

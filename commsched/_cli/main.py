@@ -3,6 +3,7 @@
 import argparse
 import gc
 import os
+import signal
 import sys
 import threading
 import traceback
@@ -93,6 +94,21 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
+class _Terminated(BaseException):
+    """Unwinds a command as Ctrl-C does, so that its unfinished files are removed."""
+
+
+def _on_termination(number: int, _: object) -> None:
+    signal.signal(number, signal.SIG_IGN)  # a second one must not cut the unwinding short
+    raise _Terminated(number)
+
+
+def _catch_termination() -> None:
+    for number in (getattr(signal, name, None) for name in ("SIGTERM", "SIGHUP")):
+        if number is not None and signal.getsignal(number) == signal.SIG_DFL:  # not under nohup
+            signal.signal(number, _on_termination)
+
+
 def run() -> None:
     # Importing and compiling make millions of objects that stay; collecting them is wasted time.
     gc.set_threshold(200_000, 50, 100)
@@ -100,7 +116,13 @@ def run() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     fill_closed_streams()
     try:
+        _catch_termination()
         status = main()
+    except _Terminated as termination:
+        [number] = termination.args
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)  # so that the caller sees what ended the command
+        status = 128 + number
     except Exception:  # such as no memory left to report a failure with
         status = CRASHED
     finally:

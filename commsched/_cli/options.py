@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from commsched._cli.inputs import number
+from commsched._cli.quantities import time
 
 _NAMES = ("seed", "time_limit", "timeout", "transfer_cost", "copies", "threads")
 
@@ -12,11 +12,11 @@ def add_run_arguments(parser: argparse.ArgumentParser) -> Any:
     """Returns the group's `add_argument`."""
     add = parser.add_argument_group("each run").add_argument
     add("--seed", type=int, default=0, help="the seed of all random choices (default 0)")
-    add("--time-limit", type=float, metavar="SECONDS", help="auto, exact: improve for this long")
-    add("--timeout", type=float, metavar="SECONDS", help="stop then, with the best plan so far")
+    add("--time-limit", type=time, metavar="SECONDS", help="auto, exact: improve for this long")
+    add("--timeout", type=time, metavar="SECONDS", help="stop then, with the best plan so far")
     add(
         "--transfer-cost",
-        type=number,
+        type=time,
         metavar="COST",
         help="auto: the machine time that one transfer takes up (default 0)",
     )

@@ -3,10 +3,10 @@
 import argparse
 
 import commsched as cs
+from commsched._cli import quantities
 from commsched._cli.inputs import (
     check_output,
     notices_as_lines,
-    number,
     read_graph,
 )
 from commsched._cli.machines import add_plan_arguments, read_plan
@@ -17,7 +17,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_plan_arguments(parser)
     add = parser.add_argument
     add("-o", "--output", metavar="FILE", required=True, help=".png, .svg, .pdf; .json for a trace")
-    add("--window", type=number, nargs=2, metavar=("START", "END"), help="draw only these times")
+    add(
+        "--window",
+        type=quantities.time,
+        nargs=2,
+        metavar=("START", "END"),
+        help="draw only these times",
+    )
     add("--no-transfers", dest="transfers", action="store_false", help="leave out the arrows")
 
 

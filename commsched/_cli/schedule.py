@@ -5,9 +5,10 @@ from __future__ import annotations
 import argparse
 
 import commsched as cs
-from commsched._cli import slices
-from commsched._cli.inputs import add_graph_arguments, check_output, number, read_graph
+from commsched._cli import quantities, slices
+from commsched._cli.inputs import add_graph_arguments, check_output, read_graph
 from commsched._cli.machines import (
+    DELAY_HELP,
     add_machine_arguments,
     cluster_facts,
     machines_to_use,
@@ -16,7 +17,7 @@ from commsched._cli.machines import (
 from commsched._cli.options import add_run_arguments, run_options
 from commsched._cli.terminal import progress_line, report
 from commsched._schedulers.methods import METHODS
-from commsched._views.text import figure
+from commsched._views.text import figure, gap_text
 
 
 def _repeats(text: str) -> int | str:
@@ -31,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("-o", "--output", metavar="PLAN", help="write the schedule to this file")
     add("--json", action="store_true", help="print one JSON object")
     add = add_machine_arguments(parser, "the network in the graph's file")
-    add("-d", "--delay", type=number, default=0, help="the time to send a result (default 0)")
+    add("-d", "--delay", type=quantities.time, default=0, help=f"{DELAY_HELP} (default 0)")
     add = add_run_arguments(parser)
     add("--method", choices=METHODS, default="auto", help="the scheduler (default auto)")
     add("--gamma", type=float, help="phased methods: the share of a set that must be new")
@@ -75,8 +76,10 @@ def execute(arguments: argparse.Namespace) -> None:
 def _summarise(plan: cs.Schedule, seconds: float, arguments: argparse.Namespace) -> None:
     from commsched._analysis.memory import memory_used
     from commsched._views.machines import memory_texts, setting_text
+    from commsched._views.units import units_of
 
-    dag = plan.dag
+    dag, units = plan.dag, units_of(plan._data)
+    time = units.exact_time
     facts = {"jobs": dag.n_jobs, "edges": dag.n_edges, "total_work": dag.total_work}
     for name in (
         *("machines", "delay", "method", "seed", "makespan", "lower_bound", "gap", "optimal"),
@@ -84,20 +87,20 @@ def _summarise(plan: cs.Schedule, seconds: float, arguments: argparse.Namespace)
     ):
         facts[name] = getattr(plan, name)
     share = plan.duplicated_work / dag.total_work if dag.total_work else 0.0
-    identical = f"{plan.machines:,}, at delay {figure(plan.delay)}"
+    identical = f"{plan.machines:,}, at delay {units.time(plan.delay)}"
     alone = "one machine" if plan.cluster is None else "the fastest machine"
     chosen = ", chosen by auto" if arguments.method == "auto" else ""
     condition = " without copies" if plan.only_without_copies else ""
-    gap = "0%: proven optimal" if plan.optimal else f"{plan.gap:.2%}: not proven optimal"
+    gap = "0%: proven optimal" if plan.optimal else f"{gap_text(plan.gap)}: not proven optimal"
     lines = {
-        "graph": f"{dag.n_jobs:,} jobs, {dag.n_edges:,} edges, total work {figure(dag.total_work)}",
+        "graph": f"{dag.n_jobs:,} jobs, {dag.n_edges:,} edges, total work {time(dag.total_work)}",
         "machines": identical if plan.cluster is None else setting_text(plan._data),
         "method": f"{plan.method}{chosen}, in {seconds:.2f} s",
-        "makespan": figure(plan.makespan),
-        "lower bound": figure(plan.lower_bound) + condition,
+        "makespan": time(plan.makespan),
+        "lower bound": time(plan.lower_bound) + condition,
         "gap": gap + condition,
         "speed-up": f"{plan.speedup:.2f} over {alone}",
-        "duplicated work": f"{figure(plan.duplicated_work)} ({share:.1%} of the total)",
+        "duplicated work": f"{units.time(plan.duplicated_work)} ({share:.1%} of the total)",
         "transfers": figure(plan.n_transfers),
     }
     facts |= {"seconds": seconds, "n_transfers": plan.n_transfers, **cluster_facts(plan)}

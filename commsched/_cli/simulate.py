@@ -24,6 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     from commsched._views.machines import setting_text
+    from commsched._views.units import units_of
 
     check_output(arguments, arguments.output, "schedule")
     check_output(arguments, arguments.graph_output, "graph")
@@ -42,10 +43,11 @@ def execute(arguments: argparse.Namespace) -> None:
     if arguments.graph_output is not None:
         true.dag.write(arguments.graph_output)
     ratio = f" ({true.makespan / plan.makespan:.2f} times as long)" if plan.makespan else ""
+    time = units_of(true._data).exact_time
     lines = {
         "machines": setting_text(true._data),
-        "planned": figure(plan.makespan),
-        "simulated": figure(true.makespan) + ratio,
+        "planned": time(plan.makespan),
+        "simulated": time(true.makespan) + ratio,
         "transfers": figure(true.n_transfers),
         **({"written to": " and ".join(outputs)} if outputs else {}),
     }

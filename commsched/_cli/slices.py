@@ -12,9 +12,10 @@ from typing import Any
 import commsched as cs
 from commsched._cli.inputs import notices_as_lines
 from commsched._cli.machines import named_machines
+from commsched._cli.quantities import Seconds
 from commsched._cli.terminal import progress_line, report
 from commsched._errors import missing_extra
-from commsched._views.text import counted, figure
+from commsched._views.text import counted, gap_text
 
 
 def add_schedule_arguments(parser: argparse.ArgumentParser) -> None:
@@ -77,6 +78,7 @@ def schedule(
 ) -> None:
     from commsched._formats.cluster_json import as_object
     from commsched._views.machines import cluster_text
+    from commsched._views.units import ShownUnits
 
     if arguments.output is None:
         raise cs.CommschedError("slices are written as they are planned: give -o PLAN.parquet")
@@ -92,20 +94,22 @@ def schedule(
     facts = {name.removeprefix("n_"): value for name, value in dataclasses.asdict(done).items()}
     facts |= {name: getattr(arguments, name) for name in ("delay", "method", "seed")}
     facts |= {"gap": done.gap, "optimal": done.gap == 0, "seconds": seconds, "machines": machines}
+    known = frozenset({"time"} if isinstance(arguments.delay, Seconds) else ())
+    units = ShownUnits(known if isinstance(machines, int) else known | machines._data.units)
     if isinstance(machines, int):
-        setting = f"{machines:,}, at delay {figure(arguments.delay)}"
+        setting = f"{machines:,}, at delay {units.time(arguments.delay)}"
     else:
         setting = cluster_text(machines._data, arguments.delay)
         facts |= {"machines": machines._data.n_machines, "cluster": as_object(machines._data)}
-    work = figure(done.total_work)
+    work = units.exact_time(done.total_work)
     lines = {
         "graph": f"{done.n_jobs:,} jobs, {done.n_edges:,} edges, total work {work}",
         "machines": setting,
         "method": f"{arguments.method} on {counted(done.n_slices, 'slice')}, in {seconds:.2f} s",
-        "makespan": figure(done.makespan),
-        "lower bound": figure(done.lower_bound),
-        "gap": f"{done.gap:.2%}: not proven optimal" if done.gap else "0%: proven optimal",
-        "duplicated work": figure(done.duplicated_work),
+        "makespan": units.exact_time(done.makespan),
+        "lower bound": units.exact_time(done.lower_bound),
+        "gap": f"{gap_text(done.gap)}: not proven optimal" if done.gap else "0%: proven optimal",
+        "duplicated work": units.time(done.duplicated_work),
         "written to": arguments.output,
     }
     report(arguments.json, facts, lines)
@@ -118,6 +122,10 @@ def validated(arguments: argparse.Namespace) -> tuple[cs.Schedule, int | float] 
     from commsched._slices.limits import NotSliceable
 
     slice_jobs = arguments.slice_jobs
+    if arguments.by_name:
+        if slice_jobs is not None:
+            raise cs.CommschedError("a plan that is checked in slices cannot be read --by-name")
+        return None
     if slice_jobs is None and not _other_reading(arguments):
         slice_jobs = slice_jobs_for(arguments.graph, arguments.plan, dict(arguments.column))
     if slice_jobs is None:

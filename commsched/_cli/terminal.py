@@ -1,6 +1,7 @@
 """What commands print."""
 
 import json
+import math
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -15,10 +16,19 @@ _QUIET_SECONDS = 0.5
 def report(as_json: bool, facts: Mapping[str, Any], lines: Mapping[str, str]) -> None:
     """Print `facts` as one JSON object, or `lines` as two columns."""
     if as_json:
-        print_result(json.dumps(facts))
+        print_result(json.dumps(_finite(facts)))
         return
     width = max(map(len, lines))
     print_result("\n".join(f"{name:{width}}  {printable(text)}" for name, text in lines.items()))
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no infinity, so such a gap becomes null."""
+    if isinstance(value, Mapping):
+        return {key: _finite(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return list(map(_finite, value))
+    return None if value == math.inf else value
 
 
 def note(message: str) -> None:

@@ -9,7 +9,6 @@ from commsched._cli import slices
 from commsched._cli.inputs import read_graph
 from commsched._cli.machines import add_plan_arguments, cluster_facts, read_plan
 from commsched._cli.terminal import report
-from commsched._views.text import figure
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,6 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     from commsched._views.machines import setting_text
+    from commsched._views.units import units_of
 
     try:
         plan, makespan = slices.validated(arguments) or _validated_whole(arguments)
@@ -28,7 +28,8 @@ def execute(arguments: argparse.Namespace) -> None:
             report(True, {"feasible": False, "violation": str(violation)}, {})
         raise
     facts = {"makespan": makespan, "machines": plan.machines, "delay": plan.delay}
-    lines = {"feasible": f"on {setting_text(plan._data)}", "makespan": figure(makespan)}
+    time = units_of(plan._data).exact_time
+    lines = {"feasible": f"on {setting_text(plan._data)}", "makespan": time(makespan)}
     report(arguments.json, {"feasible": True, **facts, **cluster_facts(plan)}, lines)
 
 

@@ -1,6 +1,7 @@
 """A cluster as a JSON object: the form that people type, and that a stored plan records."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,13 @@ from commsched._errors import CommschedError
 from commsched._formats.syntax.documents import objects_in
 from commsched._model.checks import shown
 from commsched._model.cluster import ClusterData
-from commsched._model.cluster_checks import equal_hosts, new_cluster
+from commsched._model.cluster_arguments import DIMENSIONS, amount, described_cluster
+from commsched._model.cluster_checks import equal_hosts
 from commsched._runtime.arrays import Floats
 
 # The numbers that each host has, and what it has if others give one and it does not.
 _HOST_NUMBERS = {"cores": 1, "speed": 1, "host_bandwidth": math.inf, "memory": math.inf}
-_HOST_KEYS = ("name", *_HOST_NUMBERS, "kind")
+HOST_KEYS = ("name", *_HOST_NUMBERS, "kind")
 KEYS = (
     *("cores", "speed", "delay", "bandwidth", "names"),
     *("host_bandwidth", "kind", "memory", "hosts"),
@@ -44,23 +46,25 @@ def _spelled(values: Any) -> Any:
     return np.where(np.isfinite(values), np.asarray(values).astype(object), _INFINITY).tolist()
 
 
-def from_object(document: Any) -> ClusterData:
+def from_object(document: Any, hosts_at: str = "hosts") -> ClusterData:
+    """`hosts_at` names the list of hosts in messages."""
     if not isinstance(document, dict):
         raise CommschedError(
             f'a cluster is one object, such as {{"cores": [8, 8]}}, not {shown(document)}'
         )
     _refuse_unknown(document, KEYS, "the cluster")
-    given = {"speed": 1, "delay": 0, "bandwidth": None, "names": None, **document}
+    given = dict(document)
     hosts = given.pop("hosts", None)
     if isinstance(hosts, list):
-        given |= _by_host(objects_in(hosts, "hosts"), document)
+        given |= _by_host(objects_in(hosts, hosts_at), document, hosts_at)
     elif hosts is not None:
         given["cores"] = equal_hosts(hosts, given.get("cores", 1))
     elif "cores" not in given:
         raise CommschedError("a cluster needs the key 'cores' or 'hosts'")
     for key in (*_HOST_NUMBERS, "delay", "bandwidth"):
-        given[key] = _numbers(given.get(key), key)
-    return new_cluster(**given)
+        if key in given:
+            given[key] = _numbers(given[key], key, key)
+    return described_cluster(**given)
 
 
 def _refuse_unknown(document: dict[str, Any], known: Any, place: str) -> None:
@@ -72,27 +76,31 @@ def _refuse_unknown(document: dict[str, Any], known: Any, place: str) -> None:
             )
 
 
-def _by_host(hosts: list[dict[str, Any]], document: dict[str, Any]) -> dict[str, Any]:
+def _by_host(hosts: list[dict[str, Any]], document: dict[str, Any], place: str) -> dict[str, Any]:
     """The lists of `Cluster`. One value beside `hosts` holds for the hosts that give none."""
     if not hosts:
-        raise CommschedError("hosts is empty")
+        raise CommschedError(f"{place} is empty")
     for key in ("names", *_HOST_NUMBERS, "kind"):
         if isinstance(document.get(key), list) or (key == "names" and key in document):
             raise CommschedError(f"{key} is given twice: as a list, and by the list of hosts")
     for at, host in enumerate(hosts):
-        _refuse_unknown(host, _HOST_KEYS, f"hosts[{at}]")
+        _refuse_unknown(host, HOST_KEYS, f"{place}[{at}]")
 
     def by_host(key: str, default: Any, read: Any) -> list[Any]:
         common = default if document.get(key) is None else read(document[key], key)
-        return [read(host.get(key, common), f"hosts[{at}].{key}") for at, host in enumerate(hosts)]
+        return [read(one.get(key, common), f"{place}[{at}].{key}") for at, one in enumerate(hosts)]
 
     given = {"cores", *(key for host in hosts for key in host)}
-    lists = {key: by_host(key, _HOST_NUMBERS[key], number) for key in _HOST_NUMBERS if key in given}
+    lists = {
+        key: by_host(key, default, partial(number, key=key))
+        for key, default in _HOST_NUMBERS.items()
+        if key in given
+    }
     if "kind" in given:
         lists["kind"] = by_host("kind", None, _text)
     if "name" in given:
         lists["names"] = [
-            _text(host.get("name", str(at)), f"hosts[{at}].name") for at, host in enumerate(hosts)
+            _text(host.get("name", str(at)), f"{place}[{at}].name") for at, host in enumerate(hosts)
         ]
     return lists
 
@@ -104,18 +112,23 @@ def _text(value: Any, place: str) -> str:
     return value
 
 
-def number(value: Any, place: str) -> float:
+def number(value: Any, place: str, key: str) -> float | str:
+    """A value for the argument `key` of `Cluster`. Text with a unit is checked, and stays text."""
     if value == _INFINITY:
         return math.inf
+    if isinstance(value, str) and key in DIMENSIONS:
+        amount(value, place, DIMENSIONS[key])
+        return value
     if type(value) not in (int, float):
         raise CommschedError(f"{place} must be a number, not {shown(value)}")
     return float(str(value))  # float() of a huge integer overflows, and that of its digits is inf
 
 
-def _numbers(values: Any, place: str) -> Any:
+def _numbers(values: Any, place: str, key: str) -> Any:
     """Numbers in nested lists. A null is left for `new_cluster`, which knows the hosts' names."""
     if isinstance(values, list):
         if set(map(type, values)) <= {float}:
             return values
-        return [_numbers(value, f"{place}[{at}]") for at, value in enumerate(values)]
-    return values if values is None or isinstance(values, np.ndarray) else number(values, place)
+        return [_numbers(value, f"{place}[{at}]", key) for at, value in enumerate(values)]
+    is_left = values is None or isinstance(values, np.ndarray)
+    return values if is_left else number(values, place, key)

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +10,6 @@ import numpy as np
 
 from commsched._errors import CommschedError
 from commsched._formats import cluster_json
-from commsched._formats.clusters import network_cluster
 from commsched._formats.stamps import Stamp, new_stamp
 from commsched._model.checks import span, whole_number
 from commsched._model.cluster import ClusterData
@@ -67,7 +67,10 @@ def _as_identical_machines(plan: Plan) -> Plan:
 
 
 def plan_settings(
-    stamp: Stamp, machines: int | ClusterData | None, delay: float | None, network: Any = None
+    stamp: Stamp,
+    machines: int | ClusterData | None,
+    delay: float | None,
+    network: Callable[[], ClusterData] | None = None,
 ) -> dict[str, Any]:
     """The arguments of `schedule_from_table`: those given, or else those recorded.
 
@@ -77,7 +80,7 @@ def plan_settings(
     if stamp.get("format_version", 1) >= 2 and stamp.get("cluster") is not None:
         recorded = cluster_json.from_object(stamp["cluster"])
     if machines is None:
-        machines = network_cluster(network) if recorded is None and network else recorded
+        machines = network() if recorded is None and network else recorded
     if delay is None and keeps_delay(recorded, machines):
         delay = stamp.get("delay")
     if delay is None and isinstance(machines, ClusterData):

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import pyarrow as pa
@@ -11,6 +12,8 @@ from commsched._formats import cells
 from commsched._formats.contents.shapes import SCHEDULE
 from commsched._formats.contents.sheets import Sheet, check_rows
 from commsched._formats.detection import table_contents
+from commsched._formats.networks import network_cluster
+from commsched._formats.plan_hosts import machines_by_name
 from commsched._formats.plan_stamps import plan_settings, plan_stamp, with_recorded_bound
 from commsched._formats.reading import Reading, supervised
 from commsched._formats.roles import names
@@ -20,7 +23,7 @@ from commsched._formats.values.numbers import parsed
 from commsched._formats.values.text import read_text
 from commsched._formats.writers.slices import write_slices
 from commsched._model import columns
-from commsched._model.checks import span, whole_number
+from commsched._model.checks import span, truth, whole_number
 from commsched._model.cluster import ClusterData
 from commsched._model.dag import DagData
 from commsched._model.plan import Plan
@@ -35,11 +38,13 @@ def read_plan(
     *,
     encoding: str | None = None,
     decimal: str | None = None,
+    by_name: bool | None = None,
     check_ends: bool = True,
 ) -> Plan:
     if machines is not None and not isinstance(machines, ClusterData):
         machines = whole_number("machines", machines, 1)
     delay = None if delay is None else span("delay", delay)
+    by_name = None if by_name is None else truth("by_name", by_name)
 
     def build(reading: Reading) -> Plan:
         if columns.is_text(dag.ids.type):  # a schedule may name any job of its graph
@@ -47,7 +52,7 @@ def read_plan(
             reading.id_limit = max(reading.id_limit, 2 * longest + 1)  # CSV doubles quotes
         sheet = table_contents(source, SCHEDULE, reading)
         with sheet.faults():
-            return _from_sheet(sheet, dag, machines, delay, check_ends)
+            return _from_sheet(sheet, dag, machines, delay, by_name, check_ends)
 
     return supervised(build, name_of(source), encoding=encoding, decimal=decimal)
 
@@ -80,6 +85,7 @@ def _from_sheet(
     dag: DagData,
     machines: int | ClusterData | None,
     delay: float | None,
+    by_name: bool | None,
     check_ends: bool,
 ) -> Plan:
     stamp = sheet.stamp
@@ -92,17 +98,21 @@ def _from_sheet(
         role: column for role in SCHEDULE.unnamed if (column := names.find(role, sheet.names, None))
     }
     check_rows(sheet.n_rows)
-    settings = plan_settings(stamp, machines, delay, dag.network)
-    table = {
-        role: _ids_like(dag, sheet, column) if role == "job" else _numbers(sheet, column)
-        for role, column in found.items()
-        if check_ends or role != "end"
-    }
+    network = partial(network_cluster, dag.network, sheet.reading.notices) if dag.network else None
+    settings = plan_settings(stamp, machines, delay, network)
+    table = {"job": _ids_like(dag, sheet, found["job"])}
+    named, doubt = machines_by_name(sheet, found["machine"], settings["machines"], by_name)
+    table["machine"] = _numbers(sheet, found["machine"]) if named is None else named
+    for role in ("start", "end") if check_ends and "end" in found else ("start",):
+        table[role] = _numbers(sheet, found[role])
     try:
         rows = pa.Table.from_arrays(list(table.values()), list(table))
         plan = schedule_from_table(dag, rows, **settings)
     except InfeasibleRow as error:  # only the sheet knows the column's name, and the line
-        raise _not_for_graph(sheet, found[error.column], error.row, error.problem) from None
+        problem = error.problem if doubt is None else f"{error.problem}; {doubt}"
+        raise _not_for_graph(sheet, found[error.column], error.row, problem) from None
+    if doubt is not None:
+        sheet.reading.notices.append(doubt)
     return with_recorded_bound(plan, stamp)
 
 

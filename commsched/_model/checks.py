@@ -52,6 +52,13 @@ def whole_number(name: str, value: Any, least: int) -> int:
     return int(value)
 
 
+def truth(name: str, value: Any) -> bool:
+    """Text is refused, since "False" would count as true."""
+    if value is None or (isinstance(value, numbers.Real | np.bool_) and value in (0, 1)):
+        return bool(value)
+    raise CommschedError(f"{name} must be True or False, not {shown(value)}")
+
+
 def span(name: str, value: Any) -> int | float:
     """A length of time: an int if it is whole."""
     if is_timedelta(value):

@@ -29,6 +29,7 @@ class ClusterData:
     kind: tuple[str, ...] | None = None
     memory: Floats | None = None
     resources: dict[str, Floats] | None = None
+    units: frozenset[str] = frozenset()  # as in `DagData`. They change only how it is printed.
 
     @property
     def n_hosts(self) -> int:

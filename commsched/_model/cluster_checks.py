@@ -1,7 +1,6 @@
 """From a user's description of a cluster to `ClusterData`. Bad values are refused by name."""
 
 import numbers
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -70,14 +69,6 @@ def new_cluster(
     plain = frozen(cores.astype(np.int64)), by_host(speed), delay, bandwidth, names
     more = by_host(host_bandwidth), _kinds(kind, hosts), by_host(memory), supplies or None
     return ClusterData(*plain, *more)
-
-
-def with_host_bandwidth(machines: int | ClusterData, host_bandwidth: Any) -> ClusterData:
-    """Each identical machine becomes a host."""
-    if not isinstance(machines, ClusterData):
-        return new_cluster(equal_hosts(machines, 1), 1, 0, None, None, host_bandwidth)
-    given = {field.name: getattr(machines, field.name) for field in fields(machines)}
-    return new_cluster(**given | {"host_bandwidth": host_bandwidth})
 
 
 def equal_hosts(hosts: Any, cores: Any) -> Ints:

@@ -15,6 +15,11 @@ from commsched._model.demands import kinds_of
 from commsched._runtime.arrays import Floats, Ints, plain
 
 
+def gap_between(makespan: float, bound: float) -> float:
+    """A bound of 0 proves nothing about a plan that takes any time."""
+    return makespan / bound - 1 if bound else np.inf if makespan else 0.0
+
+
 @dataclass(eq=False, repr=False, kw_only=True)
 class Plan:
     """One row for each copy of a job. Only the bound and its condition change, once known."""
@@ -87,9 +92,6 @@ class Plan:
         shortest = np.where(copies > 1, np.inf, 0.0)
         np.minimum.at(shortest, job, work)
         return plain((np.bincount(job, work, len(copies)) - shortest).sum(), self.whole)
-
-    def gap_to(self, bound: float) -> float:
-        return self.makespan / bound - 1 if bound else 0.0
 
     def rows(self, rows: slice) -> pa.Table:
         job, start = self.job[rows], self.start[rows]

@@ -42,6 +42,14 @@ def drafted_in_folder(path: str | os.PathLike[str]) -> Iterator[Path]:
     except OSError as error:
         raise CommschedError(f"cannot write {path}: {error.strerror or error}") from error
     finally:
+        _remove_while_in_use(folder)
+
+
+def _remove_while_in_use(folder: Path) -> None:
+    """Cancelled work may still be making files in it. Under another name, it is out of reach."""
+    with suppress(OSError):
+        folder = folder.rename(folder.with_suffix(".old"))
+    for _ in range(2):  # a file may have been on its way in
         shutil.rmtree(folder, ignore_errors=True)
 
 

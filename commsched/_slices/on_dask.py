@@ -5,6 +5,8 @@ A task gives the same files however often it runs, so Dask may repeat those of a
 
 import time
 from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +14,7 @@ import pyarrow as pa
 
 from commsched._errors import CommschedError
 from commsched._runtime.atomic import atomic_write
-from commsched._runtime.control import Run
+from commsched._runtime.control import Run, Stopped
 from commsched._slices.planning import Frame, Request, Tally, new_frame, plan_slice
 from commsched._slices.workers import counted
 from commsched._slices.writing import Summary, write_plan
@@ -29,10 +31,40 @@ def plan_on_dask(request: Request, draft: Path, run: Run, client: Any) -> Summar
             for future in futures:
                 future.release()
 
-    [frame] = on_workers("checking the graph", _survey, 1)
-    tallies = on_workers("planning slices", _plan, request.graph.n_slices, frame)
-    [summary] = on_workers("joining slices", _join, 1, frame, tallies)
+    from commsched._formats.dask.clients import require_installed
+
+    with _plain_errors(client):
+        require_installed(client)
+        [frame] = on_workers("checking the graph", _survey, 1)
+        tallies = on_workers("planning slices", _plan, request.graph.n_slices, frame)
+        [summary] = on_workers("joining slices", _join, 1, frame, tallies)
     return summary
+
+
+@contextmanager
+def _plain_errors(client: Any) -> Iterator[None]:
+    from distributed import KilledWorker
+    from distributed.comm import CommClosedError
+
+    if client.status != "running":
+        raise CommschedError("the Dask client is closed, or has lost its scheduler")
+    try:
+        yield
+    except KilledWorker:
+        raise CommschedError(
+            "Dask workers died again and again on one task: if they are short of memory, "
+            "use smaller slices"
+        ) from None
+    except (CommschedError, Stopped):
+        raise
+    except Exception as error:
+        if client.status != "running" or isinstance(error, CommClosedError):
+            raise CommschedError("the connection to the Dask scheduler was lost") from None
+        if isinstance(error, CancelledError):
+            raise CommschedError(
+                "the Dask cluster cancelled the work: it was restarted or shut down"
+            ) from None
+        raise
 
 
 def _result(future: Any, run: Run) -> Any:

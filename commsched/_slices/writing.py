@@ -12,6 +12,7 @@ from commsched._errors import CommschedError
 from commsched._formats.stamps import stamped
 from commsched._model import columns
 from commsched._model.checks import MAX_TIME
+from commsched._model.plan import gap_between
 from commsched._runtime.arrays import plain
 from commsched._runtime.atomic import atomic_write
 from commsched._runtime.control import Run
@@ -33,7 +34,7 @@ class Summary:
     @property
     def gap(self) -> float:
         """The most by which the makespan can exceed the optimum, as a share of it."""
-        return self.makespan / self.lower_bound - 1 if self.lower_bound else 0.0
+        return gap_between(self.makespan, self.lower_bound)
 
 
 def write_plan(

@@ -9,14 +9,16 @@ import numpy as np
 from commsched._model.cluster import ClusterData
 from commsched._model.plan import Plan
 from commsched._runtime.arrays import Ints
-from commsched._views.canvas import LITERAL
+from commsched._views.canvas import LITERAL, wrapped
 from commsched._views.machines import host_text, setting_text
 from commsched._views.text import figure, printable, shortened
+from commsched._views.units import units_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_HOST_NAMES, _HOST_LETTERS, _TITLE_LETTERS = 28, 24, 90
+_MOST_HOST_NAMES, _HOST_LETTERS = 28, 24
+_TITLE_POINTS, _MOST_TITLE_LETTERS = 11, 300
 _MOST_TICKS = 17
 _HOST_BORDER = "#6b7780"
 
@@ -63,23 +65,28 @@ def draw_frame(ax: Axes, plan: Plan, lanes: Lanes, planned: float) -> None:
     ax.yaxis.set_major_formatter(FuncFormatter(lambda lane, _: names.get(lane, "")))
     ax.xaxis.set_major_locator(MaxNLocator(8, integer=plan.whole, steps=[1, 2, 5]))
     ax.xaxis.set_major_formatter("{x:,.12g}")
-    ax.set_xlabel("time")
+    ax.set_xlabel("time (s)" if "time" in units_of(plan).known else "time")
     ax.set_ylabel("machine" if len(machines) == plan.machines else "machine (idle ones left out)")
     ax.spines[["top", "right"]].set_visible(False)
-    ax.set_title(_title(plan, planned), loc="left", pad=22, fontsize=11, **LITERAL)
     if plan.cluster is not None:
         _draw_hosts(ax, plan.cluster, lanes)
+    ax.set_title(_title(ax, plan, planned), loc="left", pad=22, fontsize=_TITLE_POINTS, **LITERAL)
 
 
-def _title(plan: Plan, planned: float) -> str:
-    result = f"Makespan {figure(plan.makespan)}"
-    if figure(planned) != figure(plan.makespan):
-        result += f" (planned {figure(planned)})"
-    result += f": {plan.dag.n_jobs:,} jobs"
+def _title(ax: Axes, plan: Plan, planned: float) -> str:
+    time = units_of(plan).time
+    result = f"Makespan {time(plan.makespan)}"
+    if time(planned) != time(plan.makespan):
+        result += f" (planned {time(planned)})"
+    result += f": {figure(plan.dag.n_jobs)} jobs"
     setting = f"on {setting_text(plan)}"
     if plan.method != "unknown":
         setting += f", by {printable(plan.method)}"
-    return (" " if len(result + setting) < _TITLE_LETTERS else "\n").join((result, setting))
+    setting = shortened(setting, _MOST_TITLE_LETTERS)
+    width = ax.bbox.width * 72 / ax.figure.dpi
+    if "\n" not in wrapped(f"{result} {setting}", width, _TITLE_POINTS):
+        return f"{result} {setting}"
+    return "\n".join(wrapped(text, width, _TITLE_POINTS) for text in (result, setting))
 
 
 def _host_label(cluster: ClusterData, host: int, with_speed: bool) -> str:

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-import textwrap
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
 from commsched._errors import CommschedError
-from commsched._views.canvas import LITERAL, new_figure
+from commsched._views.canvas import LITERAL, new_figure, wrapped
 from commsched._views.text import figure as number_text
 from commsched._views.text import printable
 
@@ -18,7 +17,8 @@ if TYPE_CHECKING:
 
 _COLUMNS = ("machines", "delay", "method", "makespan", "lower_bound", "speedup")
 _USED = (*_COLUMNS, "cluster")
-_PANELS_ACROSS, _TITLE_LETTERS = 3, 36
+_PANELS_ACROSS = 3
+_TITLE_WIDTH, _TITLE_POINTS = 225, 12
 _MARKERS = "osD^v<>PX"
 _LIMIT = "limit from the lower bound"
 
@@ -47,7 +47,7 @@ def plot_comparison(table: Any, figure: Figure | None = None) -> Figure:
     rows = table.select([name for name in table.column_names if name in _USED]).to_pylist()
     for row in rows:
         bound = row["lower_bound"]
-        row[_LIMIT] = row["speedup"] * (row["makespan"] / bound if bound else 1)
+        row[_LIMIT] = row["speedup"] * (row["makespan"] / bound if bound else math.nan)
         row["setting"] = _setting(row)
     several = [name for name in ("machines", "delay") if len({row[name] for row in rows}) > 1]
     along, by = ("delay", "machines") if several == ["delay"] else ("machines", "delay")
@@ -72,12 +72,12 @@ def plot_comparison(table: Any, figure: Figure | None = None) -> Figure:
             key = _draw_lines(ax, chosen, along, methods)
             ax.set(xlabel=words.get(along, along), ylabel=measure)
         else:
-            ax.set_title(textwrap.fill(value, _TITLE_LETTERS), **LITERAL)
+            ax.set_title(wrapped(value, _TITLE_WIDTH, _TITLE_POINTS), size=_TITLE_POINTS, **LITERAL)
             key = _draw_bars(ax, chosen)
             ax.set_xlabel(measure)
         ax.spines[["top", "right"]].set_visible(False)
     if several:
-        figure.axes[0].set_ylim(0, 1.05 * max(row[_LIMIT] for row in rows))
+        figure.axes[0].set_ylim(0, 1.05 * max(max(row["speedup"], row[_LIMIT]) for row in rows))
     for text in figure.legend(handles=key, loc="outside right center", frameon=False).get_texts():
         text.set(**LITERAL)
     return figure

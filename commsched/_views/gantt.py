@@ -16,8 +16,8 @@ from commsched._model.plan import Plan
 from commsched._runtime.arrays import Flags, Floats, Ints
 from commsched._views.canvas import LITERAL, needs_matplotlib, new_figure
 from commsched._views.chart_frame import Lanes, draw_frame, new_lanes
-from commsched._views.text import figure as number_text
 from commsched._views.text import printable, shortened
+from commsched._views.units import units_of
 
 with needs_matplotlib():
     from matplotlib.axes import Axes
@@ -88,7 +88,7 @@ def plot(
         _draw_names(ax, plan, bars)
     bound = plan_lower_bound(plan)
     if left <= bound <= right:
-        label = f"lower bound {number_text(bound)}"
+        label = f"lower bound {units_of(plan).time(bound)}"
         key.append(ax.axvline(bound, color=_BOUND, linestyle="--", label=label))
     place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0}
     ax.legend(handles=key, ncols=len(key), frameon=False, fontsize=9, **place)

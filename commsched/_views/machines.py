@@ -1,14 +1,17 @@
 """Machines and clusters in words."""
 
 from collections import Counter
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from commsched._analysis.memory import memory_used
 from commsched._model.cluster import ClusterData
+from commsched._model.dag import DagData
 from commsched._model.plan import Plan
-from commsched._views.text import counted, figure, printable
+from commsched._views.text import counted, printable
+from commsched._views.units import spelled_out, units_in, units_of
 
 _MOST_KINDS, _MOST_HOSTS = 4, 16  # that are listed one by one
 
@@ -17,20 +20,21 @@ def host_text(cluster: ClusterData, host: int) -> str:
     return f"host {host}" if cluster.names is None else printable(cluster.names[host])
 
 
-def cluster_text(cluster: ClusterData, extra_delay: float = 0) -> str:
+def cluster_text(cluster: ClusterData, extra_delay: float = 0, dag: DagData | None = None) -> str:
     """Such as "4 hosts of 8 cores each, delay 40". Links are those between hosts."""
+    units = units_in(dag, cluster)
     parts = [f"{counted(cluster.n_hosts, 'host')}{_kinds(cluster)} {_cores(cluster)}"]
     if np.any(cluster.speed != 1):
-        parts.append(f"speed {_extent(cluster.speed)}")
+        parts.append(f"speed {_extent(cluster.speed, spelled_out)}")
     if cluster.n_hosts > 1:
         if np.any(delay := _between_hosts(cluster.delay) + float(extra_delay)):
-            parts.append(f"delay {_extent(delay)}")
+            parts.append(f"delay {_extent(delay, units.time)}")
         if np.isfinite(bandwidth := _between_hosts(cluster.bandwidth)).any():
-            parts.append(f"bandwidth {_extent(bandwidth)}")
+            parts.append(f"bandwidth {_extent(bandwidth, units.rate)}")
         if cluster.shares_connections:
-            parts.append(f"host bandwidth {_extent(cluster.host_bandwidth)}")
+            parts.append(f"host bandwidth {_extent(cluster.host_bandwidth, units.rate)}")
     if cluster.memory is not None and np.isfinite(cluster.memory).any():
-        parts.append(f"memory {_extent(cluster.memory)}")
+        parts.append(f"memory {_extent(cluster.memory, units.memory)}")
     return ", ".join(parts)
 
 
@@ -54,32 +58,27 @@ def memory_texts(plan: Plan) -> dict[str, str]:
     limit = np.full(len(used), np.inf) if not cluster or cluster.memory is None else cluster.memory
     share = np.divide(used, limit, out=np.zeros(len(used)), where=limit > 0)
     fullest = np.lexsort((-used, -share))
-    texts = {}
+    texts, amount = {}, units_of(plan).memory
     for host in np.sort(fullest[:_MOST_HOSTS]).tolist():
         name = f"machine {host}" if cluster is None else host_text(cluster, host)
-        of = f" of {_amount(limit[host])} ({share[host]:.0%})" if limit[host] < np.inf else ""
-        texts[name] = _amount(used[host]) + of
+        of = f" of {amount(limit[host])} ({share[host]:.0%})" if limit[host] < np.inf else ""
+        texts[name] = amount(used[host]) + of
     if len(others := fullest[_MOST_HOSTS:]):
-        texts[f"{len(others):,} more"] = f"at most {_amount(used[others].max())}"
+        texts[f"{len(others):,} more"] = f"at most {amount(used[others].max())}"
     return texts
 
 
 def setting_text(plan: Plan) -> str:
     """What a plan runs on, to follow the word "on"."""
     if plan.cluster is None:
-        return f"{counted(plan.machines, 'machine')} at delay {figure(plan.delay)}"
-    return cluster_text(plan.cluster, plan.delay)
+        return f"{counted(plan.machines, 'machine')} at delay {units_of(plan).time(plan.delay)}"
+    return cluster_text(plan.cluster, plan.delay, plan.dag)
 
 
 def _between_hosts(links: Any) -> Any:
     return links[~np.eye(len(links), dtype=bool)] if np.ndim(links) else links
 
 
-def _amount(value: float) -> str:
-    """Bytes are spelled out."""
-    return figure(int(value) if value < 2**53 and value == int(value) else float(value))
-
-
-def _extent(values: Any) -> str:
-    least, most = (_amount(pick(values)) for pick in (np.min, np.max))
+def _extent(values: Any, text: Callable[[float], str]) -> str:
+    least, most = (text(float(pick(values))) for pick in (np.min, np.max))
     return least if least == most else f"{least} to {most}"

@@ -9,10 +9,11 @@ from commsched._analysis.shape import describe
 from commsched._analysis.traffic import count_transfers
 from commsched._model.dag import DagData
 from commsched._model.hosts import host_label
-from commsched._model.plan import Plan
+from commsched._model.plan import Plan, gap_between
 from commsched._runtime.arrays import plain
 from commsched._views.machines import memory_texts, setting_text
-from commsched._views.text import figure, printable
+from commsched._views.text import figure, gap_text, printable
+from commsched._views.units import units_of
 
 _ROWS, _PARENTS, _LETTERS = 5, 4, 60
 # Notebooks typeset what stands between dollar signs, unless it is in one of these classes.
@@ -50,14 +51,14 @@ def dag_html(dag: DagData) -> str:
 
 
 def schedule_html(plan: Plan) -> str:
-    bound = plan_lower_bound(plan)
+    bound, time = plan_lower_bound(plan), units_of(plan).exact_time
     condition = " without copies" * holds_only_without_copies(plan)
     facts = {
-        "makespan": figure(plan.makespan),
-        "lower bound": figure(bound) + condition,
-        "gap": f"{plan.gap_to(bound):.2%}{condition}",
+        "makespan": time(plan.makespan),
+        "lower bound": time(bound) + condition,
+        "gap": gap_text(gap_between(plan.makespan, bound)) + condition,
         "speed-up": f"{plan.speedup:.2f}",
-        "duplicated work": figure(plan.duplicated_work),
+        "duplicated work": time(plan.duplicated_work),
         "transfers": figure(count_transfers(plan)),
         **_setting(plan),
         "method": _name(plan.method),
@@ -80,5 +81,5 @@ def schedule_html(plan: Plan) -> str:
 
 def _setting(plan: Plan) -> dict[str, str]:
     if plan.cluster is None:
-        return {"machines": figure(plan.machines), "delay": figure(plan.delay)}
+        return {"machines": figure(plan.machines), "delay": units_of(plan).time(plan.delay)}
     return {"cluster": escape(setting_text(plan))}

@@ -10,6 +10,11 @@ def figure(value: float) -> str:
     return f"{value:,}" if isinstance(value, int) else f"{value:,.10g}"
 
 
+def gap_text(gap: float, digits: int = 2) -> str:
+    """A lower bound of 0 gives an infinite gap."""
+    return f"{gap:.{digits}%}" if gap < float("inf") else "unknown"
+
+
 def counted(count: int, thing: str) -> str:
     return f"{count:,} {thing}{'' if count == 1 else 's'}"
 

@@ -10,6 +10,7 @@ from distributed import Client
 from commsched._analysis.validate import check_plan
 from commsched._api.schedule import Schedule
 from commsched._errors import CommschedError
+from commsched._formats.dask.clients import require_client, require_installed
 from commsched._formats.dask.internals import Task, TaskRef
 from commsched._model.dag import DagData
 from commsched._model.plan import Plan
@@ -22,7 +23,7 @@ from commsched.dask._planning.cutting import cut_in_order, parent_lists
 from commsched.dask._reasons import HandOver, Reason
 from commsched.dask._worker.tasks import call_with_inputs
 from commsched.dask._worker_mapping import WorkerMapping, map_to_workers
-from commsched.dask._workers import WorkerInfo, require_client, workers_of
+from commsched.dask._workers import WorkerInfo, with_hostnames, workers_of
 
 
 def run(
@@ -35,7 +36,8 @@ def run(
     plan : Schedule
         Each machine becomes a worker thread; if there are too few, machines share them. The
         cores of one host of a `Cluster` go to one worker, or else to the workers of one computer.
-        A host with a worker's name goes there. Pins, groups, kinds and memory limits are kept to.
+        A host that is named after a worker or a computer goes there. Pins, groups, kinds and
+        memory limits are kept to.
     function : callable
         Called as ``function(job, inputs)`` for each copy of each job, where `inputs` maps the ids
         of the job's parents to their results. If it has side effects, plan with ``copies=False``.
@@ -63,7 +65,10 @@ def run(
     check_plan(plan._data)
     if plan._data.dag.n_jobs == 0:
         return {}
+    require_installed(client)
     workers = workers_of(client)
+    if plan.cluster is not None and plan.cluster.names is not None:
+        workers = with_hostnames(client, workers)
     with collector_paused():
         mapping = map_to_workers(plan._data, workers)
         computation = _computation(plan._data.dag, function)

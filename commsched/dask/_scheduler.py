@@ -14,6 +14,7 @@ from commsched._api.dag import Dag
 from commsched._api.schedule import Schedule
 from commsched._errors import CommschedError
 from commsched._formats.dask import internals
+from commsched._formats.dask.clients import require_client, require_installed
 from commsched._formats.dask.graphs import build_dag, with_ancestors
 from commsched._model.checks import span
 from commsched._model.plan import Plan
@@ -30,7 +31,7 @@ from commsched.dask._planning.estimates import Estimator
 from commsched.dask._planning.purity import safe_to_copy
 from commsched.dask._planning.site import site_of
 from commsched.dask._reasons import HandOver, Reason
-from commsched.dask._workers import WorkerInfo, require_client, workers_of
+from commsched.dask._workers import WorkerInfo, workers_of
 
 
 class Scheduler:
@@ -103,6 +104,7 @@ class Scheduler:
     def __call__(self, graph: Any, keys: Any, **options: Any) -> Any:
         """Compute `keys`, which is one key or nested lists of them. Dask calls this."""
         self.last_plan = self.last_handover = None
+        require_installed(self._client)
         with collector_paused():
             computation = self._computation(graph, list(dict.fromkeys(flatten([keys]))))
         with Execution(self._client, computation, options) as execution:

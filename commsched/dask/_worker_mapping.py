@@ -65,7 +65,7 @@ def _named_hosts(
 ) -> dict[int, list[WorkerInfo]]:
     called: dict[str, list[WorkerInfo]] = {}
     for worker in workers:
-        for name in {worker.address, worker.name, worker.computer}:
+        for name in worker.labels():
             called.setdefault(name, []).append(worker)
     labels = (_host_label(cluster, host) for host in range(cluster.n_hosts))
     return {host: called[label] for host, label in enumerate(labels) if label in called}

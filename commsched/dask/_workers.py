@@ -1,11 +1,11 @@
 """A client's workers."""
 
+import socket
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from distributed import Client
 
-from commsched._errors import CommschedError
 from commsched._formats.dask import internals
 
 
@@ -15,20 +15,28 @@ class WorkerInfo(NamedTuple):
     computer: str
     threads: int
     memory_limit: int  # 0 if it has none
+    hostname: str = ""  # of the computer, which Dask knows by its IP address
 
-
-def require_client(client: object) -> Client:
-    if not isinstance(client, Client):
-        raise CommschedError(f"client must be a distributed.Client, not {type(client).__name__}")
-    if client.asynchronous:
-        raise CommschedError("client must not be asynchronous")
-    return client
+    def labels(self) -> set[str]:
+        """All that a user may call it, or its computer."""
+        protocol, _, place = self.address.rpartition("://")
+        port, hostnames = place.rpartition(":")[2], {self.hostname, self.hostname.partition(".")[0]}
+        computers = {self.computer, *hostnames, *map(str.lower, hostnames)} - {""}
+        if self.computer in ("127.0.0.1", "::1"):
+            computers.add("localhost")
+        places = {place, *(f"{computer}:{port}" for computer in computers)}
+        return {self.name, *computers, *places, *(f"{protocol}://{one}" for one in places)}
 
 
 def workers_of(client: Client) -> list[WorkerInfo]:
     """Those of one computer come together."""
-    workers = map(WorkerInfo._make, internals.worker_details(client))
+    workers = (WorkerInfo(*details) for details in internals.worker_details(client))
     return sorted(workers, key=lambda worker: (worker.computer, worker.address))
+
+
+def with_hostnames(client: Client, workers: Sequence[WorkerInfo]) -> list[WorkerInfo]:
+    names = client.run(socket.gethostname, on_error="ignore")
+    return [worker._replace(hostname=names.get(worker.address, "")) for worker in workers]
 
 
 def dealt_threads(workers: Sequence[WorkerInfo]) -> list[int]:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from commsched._errors import CommschedError
-from commsched._model.checks import whole_number
+from commsched._model.checks import truth, whole_number
 from commsched._runtime.cores import available_cores
 from commsched.threads._matrices import Triangle, adjoint_of, on_pattern, read_triangle
 from commsched.threads._triangle_plan import TrianglePlan
@@ -53,7 +53,9 @@ class TriangularSolver(LinearOperator):
     ) -> None:
         cores = available_cores()
         threads = cores if threads is None else min(whole_number("threads", threads, 1), cores)
-        triangle = read_triangle(matrix, None if lower is None else bool(lower), unit_diagonal)
+        lower = None if lower is None else truth("lower", lower)
+        unit_diagonal = truth("unit_diagonal", unit_diagonal)
+        triangle = read_triangle(matrix, lower, unit_diagonal)
         super().__init__(triangle.values.dtype, matrix.shape)
         self._plan = TrianglePlan(triangle, threads)
         self.threads, self.promised_speedup = self._plan.threads, self._plan.speedup

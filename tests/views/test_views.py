@@ -217,3 +217,22 @@ def test_notebook_summaries_show_names_as_text_and_stay_short(plan):
     page = Page(cs.schedule(large, 1, method="list"))
     assert "5,000" in page.texts and page.tags.count("tr") < 10
     assert len(large._repr_html_()) < 2000
+
+
+@pytest.mark.parametrize("name", ["a", "the host in the far corner"])
+def test_a_long_title_stays_inside_the_picture(name):
+    cluster = cs.Cluster(
+        [1, 2, 3],
+        speed=[1 / 3, 1, 7 / 3],
+        delay=1 / 7,
+        bandwidth=[[1, 1e9, 2e10], [1e9, 1, 1e9], [1e9, 1e9, 1]],
+        names=[f"{name} {host}" for host in range(3)],
+        host_bandwidth=[1.25e9, 1e10, 1e11],
+        kind=["central processor", "graphics processor", "tensor processor"],
+        memory=[16e9, 64e9, 1e12],
+    )
+    ax = cs.schedule(cs.Dag.from_edges([0], [1]), cluster, method="fast").plot()
+    ax.figure.draw_without_rendering()
+    title = ax._left_title.get_window_extent()
+    assert title.x0 >= 0 and title.x1 <= ax.figure.bbox.x1 and title.y1 <= ax.figure.bbox.y1
+    assert ax.get_title("left").endswith("by fast")

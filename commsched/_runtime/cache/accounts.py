@@ -17,6 +17,7 @@ _SLOW_CALL_SECONDS = 0.05
 _SCOUTED_CALL_SECONDS = 0.3
 
 on_miss: Callable[[], None] | None = None  # called before compiling, and after a slow call
+interpreted_calls = 0  # so far in this process
 _scouted: set["Account"] | None = None
 _demands: list[None] = []  # one for each open block of `always_compiling`
 
@@ -79,6 +80,7 @@ class Account:
 
     def interpret(self, arguments: Sequence[Any]) -> Any:
         """After `GivenUp`, the account is closed."""
+        global interpreted_calls
         began = time.thread_time()
         try:
             with compiling():
@@ -90,6 +92,7 @@ class Account:
             raise
         seconds = time.thread_time() - began
         self.spent += seconds
+        interpreted_calls += 1
         if _scouted is not None:
             _scouted.add(self)
         elif self.key:

@@ -10,7 +10,11 @@ def _say(message: str) -> None:
 
 
 def say_compiling() -> None:
-    _say("compiling on first use, which can take a minute")
+    _say("compiling on first use, which can take a minute (commsched warm-up does it ahead)")
+
+
+def say_times_are_interpreted() -> None:
+    _say("some kernels ran as plain Python, so their seconds are too long: run commsched warm-up")
 
 
 def say_nothing_is_cached() -> None:

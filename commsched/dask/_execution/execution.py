@@ -140,7 +140,7 @@ class Execution:
         """Let `distributed` compute the wanted results, from what the plan has made so far.
 
         Dask gets the whole graph, so that it can make again whatever a worker loses later.
-        A job with `allowed` runs on no other worker.
+        A job in `allowed` runs only on the workers listed there.
         """
         computation = self._computation
         submission = Submission(computation.tasks, computation.annotations)

@@ -78,7 +78,7 @@ def phases_of(case, gamma=None, sketch=None, seed=0):
     problem = new_problem(case.dag()._data.graph, case.machines, case.delay)
     n_jobs, kind, rules = len(case.duration), sketch_class(sketch), new_rules(problem, gamma)
     counter, live = new_sketch(problem, rules, kind, scheduler_repeats(None, n_jobs), seed)
-    frontier, chunk, watch = new_frontier(problem), new_chunk(problem, live), np.zeros(2, np.int64)
+    frontier, chunk, watch = new_frontier(problem), new_chunk(problem, live), np.zeros(3, np.int64)
     state = with_part(new_state(problem, rules, seed, 100 * n_jobs, watch), chunk.part)
     phase, buckets, machines = state
     tally = phase.tally[0]
