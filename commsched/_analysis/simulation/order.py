@@ -15,7 +15,7 @@ from commsched._runtime.heap import Heap, new_heap, pop, push
 from commsched._runtime.jit import kernel
 
 
-class _Lanes(NamedTuple):
+class _MachineQueues(NamedTuple):
     """The machines in use, each with its rows in turn."""
 
     job: Ints  # by row
@@ -31,7 +31,7 @@ class _Lanes(NamedTuple):
 
 
 @kernel
-def _merge(graph: Graph, lanes: _Lanes, heads: Heap, order: Ints, watch: Ints) -> int:
+def _merge(graph: Graph, lanes: _MachineQueues, heads: Heap, order: Ints, watch: Ints) -> int:
     """List the rows by rank, but each after some copy of each input. Returns how many can be."""
     size, done = 0, 0
     for lane in range(len(lanes.row)):
@@ -70,7 +70,9 @@ def workable_order(plan: Plan, end: Floats, run: Run) -> Ints:
     bounds = np.flatnonzero(np.diff(machine, prepend=-1, append=-1)).astype(np.int32)
     count = max(len(bounds) - 1, 0)
     by_lane = bounds[:-1].copy(), bounds[1:], ints(count), ints(count)
-    lanes = _Lanes(job, rank, *by_lane, np.zeros(n_jobs, bool), np.full(n_jobs, NONE, np.int32))
+    lanes = _MachineQueues(
+        job, rank, *by_lane, np.zeros(n_jobs, bool), np.full(n_jobs, NONE, np.int32)
+    )
     order = ints(len(job))
     with run.step("ordering", len(job)) as watch:
         done = _merge(plan.dag.graph, lanes, new_heap(count), order, watch)
@@ -79,7 +81,7 @@ def workable_order(plan: Plan, end: Floats, run: Run) -> Ints:
     return in_turn[order]
 
 
-def _deadlock(plan: Plan, lanes: _Lanes, machine: Ints) -> str:
+def _deadlock(plan: Plan, lanes: _MachineQueues, machine: Ints) -> str:
     """Follows the waits from machine to machine, up to one that closes a circle."""
     graph, label = plan.dag.graph, plan.dag.label
     some_copy = ints(plan.dag.n_jobs)

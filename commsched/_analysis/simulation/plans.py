@@ -12,8 +12,8 @@ from commsched._machines.platform import Platform
 from commsched._machines.problem import Problem, is_shared, posed
 from commsched._machines.replay.events import Times, shared_times
 from commsched._machines.replay.feeds import Feeds, feeds_of
-from commsched._machines.replay.rows import Rows
-from commsched._machines.replay.unshared import unshared_times
+from commsched._machines.replay.rows import PlannedRows
+from commsched._machines.replay.times import times_in_turn
 from commsched._machines.replay.wiring import Wiring, wired
 from commsched._model.checks import MAX_TIME
 from commsched._model.cluster import ClusterData, times_are_whole
@@ -61,19 +61,19 @@ def _carry_out(plan: Plan, dag: DagData, run: Run) -> _Outcome:
     end, machines = plan.end, as_hosts(dag, plan.cluster or plan.machines)
     order = workable_order(plan, end, run)
     used, machine = np.unique(plan.machine[order], return_inverse=True)
-    rows = Rows(plan.job[order], machine.astype(np.int32), plan.start[order], end[order])
+    rows = PlannedRows(plan.job[order], machine.astype(np.int32), plan.start[order], end[order])
     horizon = 0.0
     while horizon < MAX_TIME:
         problem = _on_machines(posed(dag, machines, plan.delay, horizon=horizon), machines, used)
         if problem.platform is not None and is_shared(problem):
             wiring = wired(problem, rows, run)
-            times = shared_times(problem.platform, rows, wiring, run)
+            times = shared_times(problem, rows, wiring, run)
             outcome, end = (
                 _Outcome(order, times.start, (problem.platform, wiring, times)),
                 times.end,
             )
         else:
-            start, end = unshared_times(problem, rows.job, rows.machine, run)
+            start, end = times_in_turn(problem, rows.job, rows.machine, run)
             outcome = _Outcome(order, start, None)
         # Sums are exact only so far. Beyond that, a coarser grid is needed.
         if (horizon := float(end.max(initial=0.0))) < min(problem.step, 1.0) * MAX_TIME:

@@ -7,7 +7,13 @@ import numpy as np
 from commsched._machines.costs import run_time
 from commsched._machines.problem import Problem, edge_delay
 from commsched._machines.replay.admission import Admission, admit, admitted, new_admission
-from commsched._machines.state.copies import Copies, add_copy, delivered_by, new_copies
+from commsched._machines.state.copies import (
+    COPIES_SEARCHED,
+    Copies,
+    add_copy,
+    delivered_by,
+    new_copies,
+)
 from commsched._machines.state.copy_set import CopySet, add, holds, new_copy_set
 from commsched._model.edges import parent_at, parent_edges
 from commsched._runtime.arrays import Floats, Ints
@@ -21,6 +27,7 @@ class Clock(NamedTuple):
     done: CopySet
     copies: Copies  # empty on identical machines, where the first copy is always the best sender
     admission: Admission | None
+    searched: int = COPIES_SEARCHED  # of each job's copies
 
 
 def new_clock(problem: Problem, job: Ints, machine: Ints) -> Clock:
@@ -44,7 +51,9 @@ def earliest_start(problem: Problem, clock: Clock, job: int, machine: int) -> fl
         elif clock.first_end[parent] + problem.max_delay > start and not holds(
             clock.done, parent, machine
         ):
-            start = delivered_by(problem, clock.copies, parent, edge, machine, start)
+            start = delivered_by(
+                problem, clock.copies, parent, edge, machine, start, clock.searched
+            )
     return admitted(problem, clock.admission, job, machine, start, run_time(problem, job, machine))
 
 

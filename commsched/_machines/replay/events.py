@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from commsched._machines.costs import platform_of
 from commsched._machines.platform import (
     NEVER,
     Platform,
@@ -12,6 +13,8 @@ from commsched._machines.platform import (
     time_at_speed,
     time_between_hosts,
 )
+from commsched._machines.problem import Problem
+from commsched._machines.replay.admission import Admission, admit, admitted, new_admission
 from commsched._machines.replay.queues import (
     Queues,
     lay_out,
@@ -20,7 +23,7 @@ from commsched._machines.replay.queues import (
     note_fetched,
     offer,
 )
-from commsched._machines.replay.rows import NONE, Rows
+from commsched._machines.replay.rows import NONE, PlannedRows
 from commsched._machines.replay.shares import (
     AT_ONCE,
     Shares,
@@ -29,13 +32,14 @@ from commsched._machines.replay.shares import (
     open_flow,
     share_out,
 )
-from commsched._machines.replay.wiring import Transfers, Wiring, rate_alone
+from commsched._machines.replay.wiring import Fetches, Wiring, rate_alone
 from commsched._machines.replay.worklist import Worklist, has_any, new_worklist, put, take
 from commsched._runtime.arrays import Floats, Ints, ints
 from commsched._runtime.control import Run, stopped
 from commsched._runtime.heap import Heap, new_heap, pop, push
 from commsched._runtime.indexing import unsigned
 from commsched._runtime.jit import inlined, kernel
+from commsched._runtime.sorting import grouped_order
 from commsched._runtime.tournament import Tournament, set_key
 
 # Events this close are one instant, so that rounding does not decide what is fetched next.
@@ -50,7 +54,7 @@ class Times(NamedTuple):
     passed: Floats  # and its last. Delays come after that.
 
 
-class _Clock(NamedTuple):
+class _RowTimes(NamedTuple):
     """Of the rows. Helpers take small tuples like this one, which keeps compiling short."""
 
     start: Floats
@@ -58,6 +62,11 @@ class _Clock(NamedTuple):
     n_waits: Ints
     running: Heap  # by their ends
     n_running: Ints
+    # Where resources are scarce, a row also waits for the one before it on its host to get its own.
+    next_on_host: Ints  # empty elsewhere
+    unadmitted: Worklist  # hosts
+    turn: Ints  # by host: the row that waits for resources alone
+    host: Ints
 
 
 class _Flows(NamedTuple):
@@ -68,18 +77,45 @@ class _Flows(NamedTuple):
 
 
 @inlined
-def _release(clock: _Clock, row: int, time: float) -> None:
+def _start_row(clock: _RowTimes, row: int) -> None:
+    clock.end[row] += clock.start[row]
+    clock.n_running[0] = push(clock.running, clock.n_running[0], clock.end[row], row)
+
+
+@inlined
+def _release(clock: _RowTimes, row: int, time: float) -> None:
     """One thing that the row waits for is there at `time`."""
     row = unsigned(row)
     clock.start[row] = max(clock.start[row], time)
     clock.n_waits[row] -= 1
     if clock.n_waits[row] == 0:
-        clock.end[row] += clock.start[row]
-        clock.n_running[0] = push(clock.running, clock.n_running[0], clock.end[row], row)
+        if len(clock.next_on_host):
+            clock.turn[clock.host[row]] = row
+            put(clock.unadmitted, clock.host[row])
+        else:
+            _start_row(clock, row)
 
 
 @inlined
-def _end_row(platform: Platform, wiring: Wiring, clock: _Clock) -> int:
+def _admit_rows(
+    problem: Problem, rows: PlannedRows, clock: _RowTimes, admission: Admission | None
+) -> None:
+    if admission is None:
+        return
+    while has_any(clock.unadmitted):
+        row = unsigned(clock.turn[take(clock.unadmitted)])
+        job, machine, span = rows.job[row], rows.machine[row], clock.end[row]
+        start = clock.start[row] = admitted(
+            problem, admission, job, machine, clock.start[row], span
+        )
+        admit(problem, admission, job, machine, start, start + span)
+        _start_row(clock, row)
+        if clock.next_on_host[row] != NONE:
+            _release(clock, clock.next_on_host[row], start)
+
+
+@inlined
+def _end_row(platform: Platform, wiring: Wiring, clock: _RowTimes) -> int:
     """Ends the running row that is first to, and returns it."""
     now, row = clock.running.key[0], unsigned(clock.running.item[0])
     clock.n_running[0] = pop(clock.running, clock.n_running[0])
@@ -102,7 +138,7 @@ def delay_after(platform: Platform, edge: int, from_host: int, to_host: int) -> 
 
 @inlined
 def _deliver(
-    platform: Platform, wiring: Wiring, clock: _Clock, transfer: int, passed: float
+    platform: Platform, wiring: Wiring, clock: _RowTimes, transfer: int, passed: float
 ) -> None:
     transfers, waits = wiring.transfers, wiring.waits
     source, target = transfers.from_host[transfer], transfers.to_host[transfer]
@@ -125,7 +161,7 @@ def _note_first_due(flows: _Flows, host: int) -> None:
 @inlined
 def _fetch(
     platform: Platform,
-    transfers: Transfers,
+    transfers: Fetches,
     times: Times,
     network: tuple[_Flows, Queues, Shares],
     now: float,
@@ -159,7 +195,7 @@ def _update_dues(flows: _Flows, shares: Shares, now: float) -> None:
 
 @kernel
 def _begin(
-    platform: Platform, rows: Rows, transfers: Transfers, clock: _Clock, queues: Queues
+    platform: Platform, rows: PlannedRows, transfers: Fetches, clock: _RowTimes, queues: Queues
 ) -> None:
     lay_out(queues, transfers)
     for row in range(len(rows.job)):
@@ -170,16 +206,17 @@ def _begin(
 
 @kernel
 def _carry_out(
-    platform: Platform,
-    wiring: Wiring,
+    problem: Problem,
+    plan: tuple[PlannedRows, Wiring],
     times: Times,
-    clock: _Clock,
+    hosts: tuple[_RowTimes, Admission | None],
     network: tuple[_Flows, Queues, Shares],
     watch: Ints,
 ) -> None:
-    (flows, queues, shares), transfers = network, wiring.transfers
-    now, done = 0.0, 0
+    (rows, wiring), (clock, admission), (flows, queues, shares) = plan, hosts, network
+    platform, transfers, now, done = platform_of(problem), wiring.transfers, 0.0, 0
     while not stopped(watch, done):
+        _admit_rows(problem, rows, clock, admission)
         row_ends = clock.running.key[0] if clock.n_running[0] else np.inf
         time = min(row_ends, flows.next_due.key[1])
         if time > now * _INSTANT + _INSTANT_STEPS * platform.step and has_any(flows.may_fetch):
@@ -209,12 +246,25 @@ def _carry_out(
             put(flows.may_fetch, host)
 
 
-def shared_times(platform: Platform, rows: Rows, wiring: Wiring, run: Run) -> Times:
-    """Uses up `wiring.n_waits`."""
+def _queue_by_host(wiring: Wiring, hosts: int) -> Ints:
+    """Makes each row wait for the one before it on its host. Returns the next of each."""
+    order = grouped_order(wiring.host, hosts)
+    follows = wiring.host[order[1:]] == wiring.host[order[:-1]]
+    next_on_host = np.full(len(order), NONE, np.int32)
+    next_on_host[order[:-1][follows]] = order[1:][follows]
+    wiring.n_waits[order[1:][follows]] += 1
+    return next_on_host
+
+
+def shared_times(problem: Problem, rows: PlannedRows, wiring: Wiring, run: Run) -> Times:
+    """Uses up `wiring.n_waits`. A row that never gets its resources starts at infinity."""
+    platform, admission = platform_of(problem), new_admission(problem, rows.job, rows.machine)
     hosts, n_rows, n_transfers = len(platform.connection), len(rows.job), len(wiring.transfers.size)
     times = Times(np.zeros(n_rows), np.empty(n_rows), np.empty(n_transfers), np.empty(n_transfers))
     leaves = 1 << (hosts - 1).bit_length()
-    clock = _Clock(times.start, times.end, wiring.n_waits, new_heap(len(platform.host)), ints(1))
+    next_on_host = ints(0) if admission is None else _queue_by_host(wiring, hosts)
+    running, turns = (new_heap(len(platform.host)), ints(1)), (new_worklist(hosts), ints(hosts))
+    clock = _RowTimes(*times[:2], wiring.n_waits, *running, next_on_host, *turns, wiring.host)
     flows = _Flows(
         np.full(AT_ONCE * hosts, NONE, np.int32),
         np.full(AT_ONCE * hosts, np.inf),
@@ -224,5 +274,7 @@ def shared_times(platform: Platform, rows: Rows, wiring: Wiring, run: Run) -> Ti
     queues, shares = new_queues(hosts, n_transfers), new_shares(platform.connection)
     _begin(platform, rows, wiring.transfers, clock, queues)
     with run.step("simulating", n_rows) as watch:
-        _carry_out(platform, wiring, times, clock, (flows, queues, shares), watch)
+        _carry_out(
+            problem, (rows, wiring), times, (clock, admission), (flows, queues, shares), watch
+        )
     return times

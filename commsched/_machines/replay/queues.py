@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from commsched._machines.replay.rows import NONE
-from commsched._machines.replay.wiring import Transfers
+from commsched._machines.replay.wiring import Fetches
 from commsched._runtime.arrays import Ints, ints
 from commsched._runtime.heap import Heap, heap_from, new_heap, pop, push
 from commsched._runtime.indexing import unsigned
@@ -45,7 +45,7 @@ def new_queues(hosts: int, transfers: int) -> Queues:
 
 
 @inlined
-def lay_out(queues: Queues, transfers: Transfers) -> None:
+def lay_out(queues: Queues, transfers: Fetches) -> None:
     """Number the lanes, and give each heap room for all its transfers."""
     first, by_host = queues.waiting.first, queues.waiting.entries.item
     for transfer in range(len(queues.lane)):
@@ -85,7 +85,7 @@ def _take(heaps: _Heaps, which: int) -> tuple[float, int]:
 
 
 @inlined
-def offer(queues: Queues, transfers: Transfers, transfer: int) -> None:
+def offer(queues: Queues, transfers: Fetches, transfer: int) -> None:
     key = float(transfers.first_user[transfer]) * len(queues.lane) + transfer
     _add(queues.waiting, transfers.to_host[transfer], key, transfer)
 

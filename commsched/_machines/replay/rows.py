@@ -7,7 +7,7 @@ from commsched._runtime.arrays import Floats, Ints
 NONE = -1
 
 
-class Rows(NamedTuple):
+class PlannedRows(NamedTuple):
     """Each row comes after some copy of each of its inputs. The times are those planned."""
 
     job: Ints

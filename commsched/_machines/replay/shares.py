@@ -1,8 +1,8 @@
 """Max-min fair rates for the transfers under way, which are called flows.
 
-A host's connection has two ways, out and in. Each way has a level: the rate that fills it, if
-every flow gets that rate or the lower one to which it is held elsewhere. The rates are fair once
-each flow has the least of its two levels and its own cap. A change makes a way find its level
+A host's connection is two links: its uplink and its downlink. Each has a level: the rate that fills
+it, if every flow gets that rate or the lower one to which it is held elsewhere. The rates are fair
+once each flow has the least of its two levels and its own cap. A change makes a link find its level
 again, and spreads only through the flows whose rates it alters.
 """
 
@@ -20,12 +20,12 @@ _NOISE = 2.0**-42  # a rate that changes by less than this share is left as it i
 
 
 class Shares(NamedTuple):
-    # By way: 2 * host is out, and the next is in.
+    # By link: 2 * host is an uplink, and the next its downlink.
     capacity: Floats
     level: Floats
     n_flows: Ints
-    # Each way's flows form a ring. A flow's two nodes are 2 * flow and the next. The ways' follow.
-    way: Ints
+    # A link's flows form a ring. A flow's two nodes are 2 * flow and the next. The links' follow.
+    link: Ints
     next: Ints
     previous: Ints
     # By flow.
@@ -33,7 +33,7 @@ class Shares(NamedTuple):
     rate: Floats
     left: Floats  # the size that had yet to pass...
     since: Floats  # ...at this time
-    unsettled: Worklist  # ways
+    unsettled: Worklist  # links
     changed: Worklist  # hosts, into which a flow has begun or changed its rate
 
 
@@ -58,37 +58,37 @@ def new_shares(connection: Floats) -> Shares:
 
 
 @inlined
-def _head(shares: Shares, way: int) -> int:
-    return unsigned(2 * len(shares.rate) + way)
+def _head(shares: Shares, link: int) -> int:
+    return unsigned(2 * len(shares.rate) + link)
 
 
 @inlined
-def _join(shares: Shares, node: int, way: int) -> None:
-    head = _head(shares, way)
+def _join(shares: Shares, node: int, link: int) -> None:
+    head = _head(shares, link)
     after = unsigned(shares.next[head])
-    shares.way[node], shares.next[node], shares.previous[node] = way, after, head
+    shares.link[node], shares.next[node], shares.previous[node] = link, after, head
     shares.next[head] = shares.previous[after] = node
-    shares.n_flows[way] += 1
-    put(shares.unsettled, way)
+    shares.n_flows[link] += 1
+    put(shares.unsettled, link)
 
 
 @inlined
 def _leave(shares: Shares, node: int) -> None:
-    way = unsigned(shares.way[node])
+    link = unsigned(shares.link[node])
     before, after = unsigned(shares.previous[node]), unsigned(shares.next[node])
     shares.next[before], shares.previous[after] = after, before
-    shares.n_flows[way] -= 1
-    if shares.level[way] < np.inf:
-        put(shares.unsettled, way)
+    shares.n_flows[link] -= 1
+    if shares.level[link] < np.inf:
+        put(shares.unsettled, link)
 
 
 @inlined
 def open_flow(shares: Shares, flow: int, sender: int, size: float, cap: float, now: float) -> None:
-    way_out, way_in = 2 * unsigned(sender), 2 * (flow // AT_ONCE) + 1
+    uplink, downlink = 2 * unsigned(sender), 2 * (flow // AT_ONCE) + 1
     shares.cap[flow], shares.left[flow], shares.since[flow] = cap, size, now
-    shares.rate[flow] = min(cap, shares.level[way_out], shares.level[way_in])
-    _join(shares, 2 * flow, way_out)
-    _join(shares, 2 * flow + 1, way_in)
+    shares.rate[flow] = min(cap, shares.level[uplink], shares.level[downlink])
+    _join(shares, 2 * flow, uplink)
+    _join(shares, 2 * flow + 1, downlink)
     put(shares.changed, flow // AT_ONCE)
 
 
@@ -100,15 +100,15 @@ def close_flow(shares: Shares, flow: int) -> None:
 
 @inlined
 def _held_to(shares: Shares, node: int) -> float:
-    """The most that a flow's cap and its other way allow."""
-    return min(shares.cap[node >> 1], shares.level[unsigned(shares.way[node ^ 1])])
+    """The most that a flow's cap and its other link allow."""
+    return min(shares.cap[node >> 1], shares.level[unsigned(shares.link[node ^ 1])])
 
 
 @inlined
-def _level(shares: Shares, way: int) -> float:
+def _level(shares: Shares, link: int) -> float:
     """By Newton's method from the last level, which mostly takes one step. Infinite if not full."""
-    head, capacity, count = _head(shares, way), shares.capacity[way], shares.n_flows[way]
-    level, is_first_step = shares.level[way], True
+    head, capacity, count = _head(shares, link), shares.capacity[link], shares.n_flows[link]
+    level, is_first_step = shares.level[link], True
     while True:
         free, used, below, above, node = 0, 0.0, 0.0, np.inf, unsigned(shares.next[head])
         while node != head:
@@ -130,17 +130,17 @@ def _level(shares: Shares, way: int) -> float:
 @inlined
 def share_out(shares: Shares, now: float) -> None:
     while has_any(shares.unsettled):
-        way = take(shares.unsettled)
-        level = _level(shares, way)
-        if level == shares.level[way]:
+        link = take(shares.unsettled)
+        level = _level(shares, link)
+        if level == shares.level[link]:
             continue
-        shares.level[way], head = level, _head(shares, way)
+        shares.level[link], head = level, _head(shares, link)
         node = unsigned(shares.next[head])
         while node != head:
             flow, rate = node >> 1, min(level, _held_to(shares, node))
             if abs(rate - shares.rate[flow]) > _NOISE * rate:
                 shares.left[flow] -= shares.rate[flow] * (now - shares.since[flow])
                 shares.rate[flow], shares.since[flow] = rate, now
-                put(shares.unsettled, shares.way[node ^ 1])
+                put(shares.unsettled, shares.link[node ^ 1])
                 put(shares.changed, flow // AT_ONCE)
             node = unsigned(shares.next[node])

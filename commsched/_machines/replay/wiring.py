@@ -9,7 +9,7 @@ import numpy as np
 
 from commsched._machines.platform import Platform, link_index, time_between_hosts
 from commsched._machines.problem import Problem
-from commsched._machines.replay.rows import NONE, Rows
+from commsched._machines.replay.rows import NONE, PlannedRows
 from commsched._model.edges import child_at, child_edges
 from commsched._runtime.arrays import Floats, Ints, ints
 from commsched._runtime.control import Run, stopped
@@ -19,7 +19,7 @@ from commsched._runtime.jit import inlined, kernel
 _IN_TIME = 1 + 1e-9  # allows for the rounding in another tool's times
 
 
-class Transfers(NamedTuple):
+class Fetches(NamedTuple):
     """One for each result and host that fetches it, by job."""
 
     sender: Ints  # a row
@@ -31,7 +31,7 @@ class Transfers(NamedTuple):
     next_sent: Ints  # by the same row
 
 
-class Waits(NamedTuple):
+class WaitLists(NamedTuple):
     """Linked lists of the rows that wait for one row or transfer."""
 
     row: Ints
@@ -40,8 +40,8 @@ class Waits(NamedTuple):
 
 
 class Wiring(NamedTuple):
-    transfers: Transfers
-    waits: Waits
+    transfers: Fetches
+    waits: WaitLists
     # By row.
     host: Ints
     n_waits: Ints  # the row before it counts too
@@ -50,7 +50,7 @@ class Wiring(NamedTuple):
     first_sent: Ints
 
 
-class _Scratch(NamedTuple):
+class _CopyMarks(NamedTuple):
     first_copy: Ints  # by job
     next_edge: Ints  # by job: parents rise, so its edges are met in their order
     next_copy: Ints  # by row
@@ -69,7 +69,7 @@ def rate_alone(platform: Platform, from_host: int, to_host: int) -> float:
 
 
 @inlined
-def _link_rows(rows: Rows, platform: Platform, wiring: Wiring, scratch: _Scratch) -> None:
+def _link_rows(rows: PlannedRows, platform: Platform, wiring: Wiring, scratch: _CopyMarks) -> None:
     for row in range(len(rows.job) - 1, -1, -1):
         job, machine = unsigned(rows.job[row]), unsigned(rows.machine[row])
         wiring.host[row] = platform.host[machine]
@@ -81,12 +81,12 @@ def _link_rows(rows: Rows, platform: Platform, wiring: Wiring, scratch: _Scratch
 
 
 @inlined
-def _is_earlier_copy(rows: Rows, copy: int, job: int, row: int) -> bool:
+def _is_earlier_copy(rows: PlannedRows, copy: int, job: int, row: int) -> bool:
     return 0 <= copy < row and rows.job[unsigned(copy)] == job
 
 
 @inlined
-def _note_copies(rows: Rows, wiring: Wiring, scratch: _Scratch, job: int) -> None:
+def _note_copies(rows: PlannedRows, wiring: Wiring, scratch: _CopyMarks, job: int) -> None:
     copy = scratch.first_copy[job]
     while copy != NONE:
         machine, host = unsigned(rows.machine[copy]), unsigned(wiring.host[copy])
@@ -99,10 +99,10 @@ def _note_copies(rows: Rows, wiring: Wiring, scratch: _Scratch, job: int) -> Non
 
 @inlined
 def _best_sender(
-    rows: Rows,
+    rows: PlannedRows,
     platform: Platform,
     wiring: Wiring,
-    scratch: _Scratch,
+    scratch: _CopyMarks,
     job: int,
     row: int,
     size: float,
@@ -125,7 +125,13 @@ def _best_sender(
 
 @inlined
 def _copy_beside(
-    rows: Rows, platform: Platform, wiring: Wiring, scratch: _Scratch, job: int, row: int, edge: int
+    rows: PlannedRows,
+    platform: Platform,
+    wiring: Wiring,
+    scratch: _CopyMarks,
+    job: int,
+    row: int,
+    edge: int,
 ) -> int:
     """The copy on the row's host that feeds it: unless it is late, and another host is quicker."""
     host = unsigned(wiring.host[row])
@@ -152,7 +158,9 @@ def _add_wait(wiring: Wiring, wait: int, row: int, edge: int, first: Ints, of: i
 
 
 @kernel
-def _wire(problem: Problem, rows: Rows, wiring: Wiring, scratch: _Scratch, watch: Ints) -> int:
+def _wire(
+    problem: Problem, rows: PlannedRows, wiring: Wiring, scratch: _CopyMarks, watch: Ints
+) -> int:
     """Returns how many transfers there are."""
     platform: Platform = problem.platform  # type: ignore[assignment]
     transfers, n_transfers, n_waits = wiring.transfers, 0, 0
@@ -195,17 +203,17 @@ def _wire(problem: Problem, rows: Rows, wiring: Wiring, scratch: _Scratch, watch
     return n_transfers
 
 
-def wired(problem: Problem, rows: Rows, run: Run) -> Wiring:
+def wired(problem: Problem, rows: PlannedRows, run: Run) -> Wiring:
     platform = problem.platform
     assert platform is not None
     n_jobs, n_rows, room = len(problem.duration), len(rows.job), len(problem.parents)
     if n_rows > n_jobs:
         room = int(np.diff(problem.parent_start)[rows.job].sum())
     ends, lists, waits = (np.empty((count, room), np.int32) for count in (4, 2, 3))
-    transfers = Transfers._make([*ends, np.empty(room), *lists])
+    transfers = Fetches._make([*ends, np.empty(room), *lists])
     host, next_copy, *by_row = np.full((5, n_rows), NONE, np.int32)
-    wiring = Wiring(transfers, Waits(*waits), host, ints(n_rows), *by_row)
-    scratch = _Scratch(
+    wiring = Wiring(transfers, WaitLists(*waits), host, ints(n_rows), *by_row)
+    scratch = _CopyMarks(
         np.full(n_jobs, NONE, np.int32),
         problem.parent_start.copy(),
         next_copy,
@@ -213,4 +221,4 @@ def wired(problem: Problem, rows: Rows, run: Run) -> Wiring:
     )
     with run.step("simulating", n_jobs) as watch:
         n_transfers = _wire(problem, rows, wiring, scratch, watch)
-    return wiring._replace(transfers=Transfers(*(column[:n_transfers] for column in transfers)))
+    return wiring._replace(transfers=Fetches(*(column[:n_transfers] for column in transfers)))

@@ -42,11 +42,17 @@ def delivery(problem: Problem, copies: Copies, row: int, edge: int, machine: int
 
 @inlined
 def delivered_by(
-    problem: Problem, copies: Copies, job: int, edge: int, machine: int, ready: float
+    problem: Problem,
+    copies: Copies,
+    job: int,
+    edge: int,
+    machine: int,
+    ready: float,
+    searched: int = COPIES_SEARCHED,
 ) -> float:
     """When the job's result can be on a machine, from `ready` on."""
     best, row = np.inf, copies.newest[unsigned(job)]
-    for _ in range(COPIES_SEARCHED):
+    for _ in range(searched):
         if row == NONE or best <= ready:
             break
         best = min(best, delivery(problem, copies, row, edge, machine))

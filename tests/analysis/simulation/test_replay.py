@@ -1,16 +1,20 @@
 import random
 
 import numpy as np
-from hypothesis import given
+import pytest
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import commsched as cs
 from commsched._machines.problem import Placement, posed
 from commsched._machines.replay import times
+from commsched._machines.replay.holdings import peak_memory
 from commsched._machines.replay.times import replayed
 from commsched._model.plan import Plan
 from commsched._runtime.control import Run
+from tests.clusters import careless_rows
 from tests.devices import check_on_devices, device_cases
+from tests.holdings import anywhere, holding_cases, overdrawn, peaks_of
 
 
 def rows_in_turn(problem, rng):
@@ -57,3 +61,60 @@ def test_replayed_rows_keep_their_order_and_are_exactly_feasible(case, seed):
     times = {"job": true.job, "machine": machine, "start": true.start, "whole": False}
     plan = Plan(dag=dag, method="test", seed=0, **setting, **times)
     check_on_devices(case, cs.Schedule._of(case.dag(), plan))
+
+
+def placed(case, rows):
+    """A problem, and (job, machine, start) in its own numbers. None if it lacks a machine."""
+    dag = case.dag()._data
+    problem = posed(dag, case.cluster()._data, case.delay, horizon=1e9)
+    links = problem.platform
+    number = list(range(problem.machines) if links is None else links.number)
+    assume(all(machine in number for _, machine, _ in rows))
+    own = {dag.label(job): job for job in range(dag.n_jobs)}
+    listed = sorted((start, case.run_time(job, at), own[job], at) for job, at, start in rows)
+    job = np.array([row[2] for row in listed], np.int32)
+    machine = np.array([number.index(row[3]) for row in listed], np.int32)
+    return problem, Placement(job, machine, np.array([row[0] for row in listed]), 0), number
+
+
+@given(
+    holding_cases(exact=True, max_jobs=12) | holding_cases(exact=True, shared=True), st.randoms()
+)
+def test_the_peak_of_a_placement_is_the_checkers(case, rng):
+    case = anywhere(case)
+    rows = careless_rows(case, rng, (0, 0, 1))
+    problem, placement, number = placed(case, rows)
+    needs, host = case.dag()._data.needs, case.cluster()._data.host
+    output = np.zeros(len(case.duration)) if needs.output is None else needs.output
+    peak = peak_memory(problem, placement, Run(), output, needs.working_memory, needs.memory, host)
+    if problem.platform is not None:
+        peak = peak[np.argsort(np.array(number)[problem.platform.first_machine[:-1]])]
+    assert peak.tolist() == peaks_of(case, rows)["memory"]
+
+
+@given(st.booleans().flatmap(lambda on: holding_cases(False, exact=True, shared=on)), st.randoms())
+def test_a_replay_keeps_to_resources(case, rng):
+    case = anywhere(case)
+    case = case.with_memory([sum(case.devices.memory.values()) + 3] * len(case.gpus))
+    problem, placement, number = placed(case, careless_rows(case, rng))
+    true, dag = replayed(problem, placement, Run()), case.dag()._data
+    rows = [(dag.label(job), number[at], start) for job, at, start in zip(*true[:3], strict=True)]
+    assert len(rows) == len(placement.job) and not overdrawn(case, rows)
+    if case.devices.host_bandwidth is None:
+        assert replayed(problem, true, Run()).makespan <= true.makespan
+
+
+@pytest.mark.parametrize("links", [{}, {"host_bandwidth": 1}])
+def test_a_row_that_never_fits_makes_the_makespan_infinite(links):
+    dag = cs.Dag.from_edges([0], [1], [0, 1], size=[1], memory=[3, 0], working_memory=[0, 3])
+    problem = posed(dag._data, cs.Cluster([2, 2], memory=4, **links)._data, 0)
+    rows = Placement(np.arange(2, dtype=np.int32), np.zeros(2, np.int32), np.arange(2.0), 2)
+    assert replayed(problem, rows, Run()).makespan == np.inf
+
+
+def test_the_oldest_of_very_many_copies_can_send():
+    dag = cs.Dag.from_edges([0], [1], [0, 1])
+    problem = posed(dag._data, cs.Cluster([1, 1], speed=[2, 1], delay=1)._data, 0, horizon=1e3)
+    last = (np.arange(101) == 100).astype(np.int32)
+    true = replayed(problem, Placement(last, last, np.arange(101.0), 0), Run())
+    assert len(true.job) == 101 and true.start[true.job == 1] == 1.5
