@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import dataclasses
+import logging
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -69,8 +70,14 @@ def _client(address: str | None) -> Iterator[Any]:
         client = Client(address, set_as_default=False)
     except (OSError, ValueError) as error:
         raise cs.CommschedError(f"cannot reach a Dask scheduler at {address}: {error}") from None
-    with client:
-        yield client
+    # It logs a traceback when it loses its scheduler, which the command reports in one line.
+    logger = logging.getLogger("distributed.client")
+    was_disabled, logger.disabled = logger.disabled, True
+    try:
+        with client:
+            yield client
+    finally:
+        logger.disabled = was_disabled
 
 
 def schedule(

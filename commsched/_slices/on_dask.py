@@ -46,8 +46,6 @@ def _plain_errors(client: Any) -> Iterator[None]:
     from distributed import KilledWorker
     from distributed.comm import CommClosedError
 
-    if client.status != "running":
-        raise CommschedError("the Dask client is closed, or has lost its scheduler")
     try:
         yield
     except KilledWorker:

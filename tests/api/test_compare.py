@@ -58,8 +58,14 @@ def test_the_default_methods_honour_copies(dag):
     [
         lambda: ThreadPoolExecutor(2),
         lambda: ProcessPoolExecutor(1, multiprocessing.get_context("spawn")),
-        lambda: Client(
-            processes=False, protocol="tcp://", host="127.0.0.1", dashboard_address="127.0.0.1:0"
+        pytest.param(
+            lambda: Client(
+                processes=False,
+                protocol="tcp://",
+                host="127.0.0.1",
+                dashboard_address="127.0.0.1:0",
+            ),
+            marks=pytest.mark.slow,
         ),
     ],
     ids=["threads", "processes", "dask"],

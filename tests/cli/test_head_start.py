@@ -8,6 +8,8 @@ import pytest
 from commsched._cli import head_start
 from commsched._runtime.cache import accounts
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def started(monkeypatch):

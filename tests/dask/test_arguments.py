@@ -10,6 +10,8 @@ from commsched.dask import Scheduler, run
 from tests.dask.clusters import plan_of
 from tests.dask.tasks import checksum
 
+pytestmark = pytest.mark.slow
+
 
 def test_bad_arguments_are_refused(client):
     plan = plan_of(["ab"], [("a", 0, 0), ("b", 0, 1)], 1, 0)

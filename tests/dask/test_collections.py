@@ -19,7 +19,7 @@ import commsched as cs
 from commsched.dask import Scheduler
 from tests.dask.clusters import local_client
 
-pytestmark = pytest.mark.usefixtures("unhurried")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("unhurried")]
 
 
 def stencil(x):

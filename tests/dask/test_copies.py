@@ -18,7 +18,7 @@ from commsched.dask._planning.estimates import kind_of
 from commsched.dask._planning.purity import safe_to_copy
 from tests.dask.tasks import LoggingStore, log, logged
 
-pytestmark = pytest.mark.usefixtures("unhurried")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("unhurried")]
 
 
 def unsafe_tasks(collection):

@@ -16,7 +16,7 @@ from commsched.dask._worker.store import STORES
 from tests.dask.clusters import local_client, wait_until_empty
 from tests.dask.tasks import FrozenRefusal, Refusal, log, logged, wait_until
 
-pytestmark = pytest.mark.usefixtures("unhurried")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("unhurried")]
 
 
 def test_an_error_keeps_its_type_names_its_task_and_cancels_the_rest(client, tmp_path):

@@ -22,6 +22,8 @@ from tests.dask.clusters import checksums, local_client, wait_until_empty
 from tests.dask.tasks import Refusal, checksum, log, logged, wait_until
 from tests.reference import random_case
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(params=["at home", "stolen"])
 def stand_ins(request, client, monkeypatch):

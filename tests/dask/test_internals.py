@@ -25,6 +25,8 @@ from commsched._formats.dask.internals import Task
 from tests.dask.clusters import local_client
 from tests.dask.tasks import Refusal, wait_until
 
+pytestmark = pytest.mark.slow
+
 DOCUMENTED = {
     "dask": {"is_dask_collection"},
     "dask.core": {"flatten"},

@@ -17,7 +17,7 @@ from commsched.dask._reasons import Reason
 from tests.dask.clusters import local_client, wait_until_empty
 from tests.dask.tasks import log, logged, wait_until
 
-pytestmark = pytest.mark.usefixtures("unhurried")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("unhurried")]
 
 CHAINS, LENGTH = 6, 20
 

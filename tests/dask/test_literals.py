@@ -13,7 +13,7 @@ from commsched.dask._reasons import HandOver
 from commsched.dask._worker.packing import pack, unpack
 from tests.dask.tasks import Tracked, logged
 
-pytestmark = pytest.mark.usefixtures("unhurried")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("unhurried")]
 
 
 def test_no_task_sees_what_another_did_to_a_literal(client):

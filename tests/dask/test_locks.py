@@ -18,7 +18,7 @@ from xarray.backends.locks import get_write_lock
 from commsched.dask import Scheduler
 from tests.dask.tasks import OneCallAtATime, OneChunk, logged, wait_until
 
-pytestmark = pytest.mark.usefixtures("unhurried")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("unhurried")]
 
 
 BLOCKS = da.arange(1, 17, chunks=1)

@@ -11,9 +11,10 @@ from commsched.dask import Scheduler
 from commsched.dask._planning.estimates import Estimator, kind_of
 from commsched.dask._worker.messages import Measure
 
-pytestmark = pytest.mark.usefixtures("unhurried")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("unhurried")]
 
 
+@pytest.mark.slow
 def test_given_and_measured_durations_reach_the_plan(client):
     naps = [dask.delayed(time.sleep)(0.05, dask_key_name=f"nap-{i}") for i in range(2)]
     others = [dask.delayed(abs)(i, dask_key_name=f"{name}-1") for i, name in enumerate("ab")]
@@ -27,6 +28,7 @@ def test_given_and_measured_durations_reach_the_plan(client):
     assert scheduler.last_plan.delay == 0.25
 
 
+@pytest.mark.slow
 def test_the_plan_knows_the_workers_and_the_measured_sizes(client):
     blocks = [dask.delayed(np.ones)(1000) for _ in range(4)]
     total, scheduler = dask.delayed(np.sum)(blocks), Scheduler(client)

@@ -16,7 +16,7 @@ from commsched.dask._reasons import Reason
 from tests.dask.clusters import local_client
 from tests.dask.tasks import log, logged
 
-pytestmark = pytest.mark.usefixtures("unhurried")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("unhurried")]
 
 
 def anomaly(rows, columns):

@@ -1,5 +1,6 @@
 """`run` keeps to pins, groups, kinds and memory, or says why it cannot."""
 
+import socket
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -11,6 +12,8 @@ from commsched.dask._worker_mapping import map_to_workers
 from commsched.dask._workers import WorkerInfo
 from tests.dask.clusters import local_client, wait_until_empty
 from tests.dask.tasks import log, logged, wait_until
+
+pytestmark = pytest.mark.slow
 
 JOBS = list(range(9))
 WORKERS = [WorkerInfo(f"at-{name}", name, "computer", 1, 0) for name in ("ann", "bob", "cy")]
@@ -51,6 +54,15 @@ def where(request, three, tmp_path):
 @pytest.mark.parametrize("cluster", [hosts("2", "0", "1"), 3], ids=["named", "numbered"])
 def test_a_pinned_job_runs_on_the_worker_of_that_name(where, cluster):
     assert where(fan(cluster, host=list("022222211"))) == "22222211"
+
+
+@pytest.mark.parametrize("computer", ["127.0.0.1", "localhost", socket.gethostname()])
+def test_a_host_may_be_named_after_a_computer_or_a_port(three, where, computer):
+    address = next(
+        at for at, name in three.run(lambda dask_worker: dask_worker.name).items() if name == 1
+    )
+    place = f"{computer}:{address.rpartition(':')[2]}"
+    assert where(fan(hosts(computer, place), host=[computer] + [place] * 8)) == "1" * 8
 
 
 def test_a_group_stays_on_one_worker_though_its_host_is_wider(where):

@@ -16,6 +16,8 @@ from tests.dask.clusters import checksums, plan_of
 from tests.dask.tasks import Tracked, Unpicklable, checksum, log, logged
 from tests.reference import cases
 
+pytestmark = pytest.mark.slow
+
 
 @settings(max_examples=25)
 @given(cases())

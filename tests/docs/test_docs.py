@@ -22,8 +22,13 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
 
 
+def marks(page, language):
+    starts_dask = any("Client(" in block for block in blocks(page, language))
+    return [pytest.mark.slow] * starts_dask
+
+
 EXAMPLES = [
-    pytest.param(page, language, id=f"{page.name}-{language}")
+    pytest.param(page, language, id=f"{page.name}-{language}", marks=marks(page, language))
     for page in PAGES
     for language in ("python", "sh")
     if blocks(page, language)

@@ -5,6 +5,8 @@ from pathlib import Path
 import nbformat
 import pytest
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 runner = runpy.run_path(str(ROOT / "docs" / "run_notebooks.py"))
 SMALL = {"jobs": 900, "repeats": 1, "machines": [2, 8], "delays": [16, 64], "costs": [0, 16]}

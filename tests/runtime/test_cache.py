@@ -19,6 +19,8 @@ from commsched._runtime.heap import new_heap
 from commsched._runtime.jit import kernel
 from tests.runtime.processes import PACKAGE, finish, python, start
 
+pytestmark = pytest.mark.slow
+
 PROBE = """
 from commsched import (  # (a remark)
     factor,

@@ -12,6 +12,8 @@ from commsched._runtime.plain import attempts
 from tests.runtime import results
 from tests.runtime.processes import python
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def first_run(tmp_path, monkeypatch):
@@ -30,6 +32,17 @@ print(plan, plan.makespan, plan.lower_bound)
 """
     run = python(code, NUMBA_CACHE_DIR=str(tmp_path))
     assert run.stdout.endswith(" 13 13\n") and run.stderr == ""
+    assert not list(tmp_path.rglob("*.kernel"))
+
+
+def test_a_comparison_compiles_no_more_than_its_runs(tmp_path):
+    code = """
+import commsched as cs
+dag = cs.Dag.from_edges([0, 0, 1, 2], [1, 2, 3, 3], jobs=range(4), duration=[1, 8, 8, 1])
+print(cs.compare(dag, [2, cs.Cluster([1, 1])], 3, methods="auto")["makespan"].to_pylist())
+"""
+    run = python(code, NUMBA_CACHE_DIR=str(tmp_path))
+    assert run.stdout == "[13, 13]\n" and run.stderr.count("commsched warm-up") == 1
     assert not list(tmp_path.rglob("*.kernel"))
 
 

@@ -16,6 +16,8 @@ from commsched._runtime.plain import attempts
 from commsched._runtime.plain.attempts import SHARED, GivenUp
 from tests.runtime.processes import PACKAGE
 
+pytestmark = pytest.mark.slow
+
 CALLS_COMPARED = 2  # of each kernel in each workload
 SECONDS_FOR_A_CALL = 0.3
 

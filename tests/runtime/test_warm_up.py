@@ -14,6 +14,8 @@ from commsched._runtime.cache import store
 from commsched._runtime.jit import kernel
 from tests.runtime.processes import python
 
+pytestmark = pytest.mark.slow
+
 LEFT_OUT = """
 import importlib, pathlib, commsched
 from commsched._cli.main import main

@@ -12,6 +12,8 @@ from tests.dask.clusters import local_client
 from tests.reference import random_case
 from tests.slices.files import NUMBERINGS, renumbered, write_case, write_columns
 
+pytestmark = pytest.mark.slow
+
 OPTIONS = {"machines": 4, "delay": 3, "slice_jobs": 30, "method": "copy"}
 
 

@@ -23,6 +23,8 @@ def require_client(client: object) -> Client:
 
 def require_installed(client: Client) -> None:
     """Dask's scheduler unpickles tasks too, and its own error for that does not say why."""
+    if client.status in ("closing", "closed"):
+        raise CommschedError("the Dask client is closed, or has lost its scheduler")
     if client in _CHECKED:
         return
     probe = pkgutil.resolve_name, "commsched:__version__"  # which can be sent without commsched
