@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from commsched._api.cluster import Cluster
 from commsched._api.dag import Dag
+from commsched._api.phase_trace import PhaseTrace
 from commsched._model.checks import truth
 from commsched._model.plan import Plan, gap_between
 from commsched._views.machines import setting_text
@@ -116,6 +117,11 @@ class Schedule:
         """``duplicated_work``, and the counts that the method keeps of its own work."""
         return {**self._data.stats, "duplicated_work": self.duplicated_work}
 
+    @cached_property
+    def trace(self) -> PhaseTrace | None:
+        """The ``sets`` and ``batches`` of a phased method, if it was run with ``trace=True``."""
+        return None if self._data.trace is None else PhaseTrace(self._data, self._data.trace)
+
     def to_arrow(self) -> pa.Table:
         """One row for each copy of a job: ``job``, ``machine``, ``start``, ``end``."""
         return self._data.rows(slice(None))
@@ -169,6 +175,8 @@ class Schedule:
         self, ax: Any = None, *, window: tuple[float, float] | None = None, transfers: bool = True
     ) -> Any:
         """Draw a Gantt chart, or utilisation if too many jobs are in view (extra ``plot``).
+
+        If the plan has a `trace`, lines mark where its phases and batches start.
 
         Parameters
         ----------

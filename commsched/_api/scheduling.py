@@ -29,6 +29,7 @@ def schedule(
     sketch: str | None = None,
     compact: bool | None = None,
     repeats: int | str | None = None,
+    trace: bool = False,
 ) -> Schedule:
     """Schedule a graph on identical machines, or on a cluster.
 
@@ -67,6 +68,8 @@ def schedule(
         Phased methods: False keeps the barriers, as the paper defines the schedule.
     repeats : int or "proof", optional
         ``near-linear``: the repeats of each sketch. ``"proof"`` takes as many as the proof assumes.
+    trace : bool
+        Phased methods: note every draw and batch, for `Schedule.trace`. The plan is the same.
 
     Returns
     -------
@@ -81,6 +84,7 @@ def schedule(
         "sketch": sketch,
         "compact": compact,
         "repeats": repeats,
+        "trace": truth("trace", trace) or None,
     }
     plan = solve(
         data,

@@ -12,6 +12,7 @@ from commsched._model import columns
 from commsched._model.cluster import ClusterData
 from commsched._model.dag import DagData
 from commsched._model.demands import kinds_of
+from commsched._model.phase_log import PhaseLog
 from commsched._runtime.arrays import Floats, Ints, plain
 
 
@@ -37,6 +38,7 @@ class Plan:
     stats: Mapping[str, Any] = field(default_factory=dict)
     bound: float | None = None  # a lower bound on the makespan of any schedule
     bound_bars_copies: bool = False  # or it is, or is to be, one on those without copies alone
+    trace: PhaseLog | None = None
 
     @property
     def hosts(self) -> Ints:

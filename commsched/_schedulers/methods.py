@@ -30,8 +30,12 @@ METHODS = {
     "copy": Method("_schedulers.lists.methods:copy_schedule"),
     "grow": Method("_schedulers.lists.methods:grow_schedule"),
     "near-linear": Method(
-        "_schedulers.phased.methods:near_linear", ("gamma", "sketch", "compact", "repeats"), True
+        "_schedulers.phased.methods:near_linear",
+        ("gamma", "sketch", "compact", "repeats", "trace"),
+        True,
     ),
-    "lepere-rapine": Method("_schedulers.phased.methods:lepere_rapine", ("gamma", "compact"), True),
+    "lepere-rapine": Method(
+        "_schedulers.phased.methods:lepere_rapine", ("gamma", "compact", "trace"), True
+    ),
     "exact": Method("_schedulers.exact.method:exact", ("deadline",)),
 }

@@ -125,6 +125,7 @@ def solve(
         whole=whole,
         bound_bars_copies=once is not None and (bool(once.all()) or "lower_bound" in stats),
         bound=stats.pop("lower_bound", None),
+        trace=stats.pop("trace", None),
         stats=stats,
     )
 

@@ -16,6 +16,7 @@ from commsched._model.plan import Plan
 from commsched._runtime.arrays import Flags, Floats, Ints
 from commsched._views.canvas import LITERAL, needs_matplotlib, new_figure
 from commsched._views.chart_frame import Lanes, draw_frame, new_lanes
+from commsched._views.phase_marks import draw_phases
 from commsched._views.text import printable, shortened
 from commsched._views.units import units_of
 
@@ -86,6 +87,7 @@ def plot(
     if len(bars.job) <= _MOST_NAMES:
         key += _draw_transfers(ax, course, lane, seen) if transfers else []
         _draw_names(ax, plan, bars)
+    key += draw_phases(ax, course.plan, left, right)
     bound = plan_lower_bound(plan)
     if left <= bound <= right:
         label = f"lower bound {units_of(plan).time(bound)}"

@@ -19,6 +19,8 @@ The paper is arXiv:2108.02770. docs/algorithm.md says where the code departs fro
 | Estimate Number of Ancestors / Edges | sketches.measure.measure, for one job and both counts   |
 | Bar-Yossef et al.'s estimator        | sketches.bottom.BottomT: new, insert, merge, read       |
 
+`tracing` notes what these steps did, for `trace=True`.
+
 The paper's small subgraph H is a phase here, and its vertices are the phase's members. The default
 sketch, sketches.registers.Registers, is a quicker one with the same four operations.
 """

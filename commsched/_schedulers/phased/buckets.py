@@ -79,7 +79,7 @@ def measure_rest(counter: Counter, phase: Phase) -> None:
 def prune(phase: Phase, buckets: Buckets) -> int:
     """Drop from the buckets the jobs that the estimates call stale. Returns how many stay."""
     tally, stale_share = phase.tally[0], 2 * phase.rules.gamma
-    staying, waiting = 0, False
+    staying, pruned, waiting = 0, 0, False
     for bucket in range(tally.buckets):
         start = end = buckets.start[bucket]
         waiting |= start < buckets.end[bucket]
@@ -89,8 +89,10 @@ def prune(phase: Phase, buckets: Buckets) -> int:
             stale = (before.work > 0) & (node.work <= stale_share * before.work)
             stale |= (before.edges > 0) & (node.edges <= stale_share * before.edges)
             buckets.members[unsigned(end)] = member
-            end += (phase.members[member].machine == NONE) & (not stale)
+            is_left = phase.members[member].machine == NONE
+            end, pruned = end + (is_left & (not stale)), pruned + (is_left & stale)
         buckets.end[bucket] = end
         staying += end - start
     tally.prune_rounds += waiting
+    tally.pruned += pruned
     return staying

@@ -35,9 +35,10 @@ def near_linear(
     sketch: str | None = None,
     compact: bool = True,
     repeats: int | str | None = None,
+    trace: bool = False,
 ) -> Placement:
     """Liu, Purohit, Svitkina, Vee and Wang, arXiv:2108.02770."""
-    kind, rules = sketch_class(sketch), new_rules(problem, gamma)
+    kind, rules = sketch_class(sketch), new_rules(problem, gamma, trace)
     k = scheduler_repeats(repeats, len(problem.duration))
     counting = partial(new_sketch, problem, rules, kind, k, seed)
     return phased(problem, run, seed, rules, counting, compact)
@@ -50,10 +51,11 @@ def lepere_rapine(
     *,
     gamma: float | None = None,
     compact: bool = True,
+    trace: bool = False,
 ) -> Placement:
     """The paper's Algorithm 1: counts are exact, and every job is tested, by its jobs alone."""
     n_jobs = len(problem.duration)
-    rules = new_rules(problem, gamma)._replace(patience=n_jobs, test_edges=False)
+    rules = new_rules(problem, gamma, trace)._replace(patience=n_jobs, test_edges=False)
     return phased(problem, run, seed, rules, lambda: (new_search(n_jobs), 0), compact)
 
 
@@ -67,10 +69,10 @@ def new_sketch(
     return new_rows(kind, live, (k, t), scale, seed, advice="use fewer repeats"), live
 
 
-def new_rules(problem: Problem, gamma: float | None) -> Rules:
+def new_rules(problem: Problem, gamma: float | None, trace: bool = False) -> Rules:
     gamma = _DEFAULT_GAMMA if gamma is None else number_between("gamma", gamma, 0, 0.5)
     delay, patience = typical_delay(problem), math.ceil(math.log(len(problem.duration) + 2))
-    return Rules(gamma, delay, _CUTOFF * delay, patience, True)
+    return Rules(gamma, delay, _CUTOFF * delay, patience, True, trace)
 
 
 def phased(

@@ -9,6 +9,7 @@ from commsched._runtime.jit import inlined
 from commsched._schedulers.phased.packing import place_set
 from commsched._schedulers.phased.sketches.subgraph import NONE
 from commsched._schedulers.phased.state import Buckets, Machines, Phase
+from commsched._schedulers.phased.tracing import note_set
 
 _SLICE = 4096  # members
 
@@ -63,7 +64,9 @@ def search_if_fresh(phase: Phase, sample: int, stamp: int) -> int:
 
 
 @inlined
-def _sample_slice(phase: Phase, buckets: Buckets, start: int, end: int, machines: Machines) -> int:
+def _sample_slice(
+    phase: Phase, buckets: Buckets, bucket: int, start: int, end: int, machines: Machines
+) -> int:
     """Draw until none is left, or only stale samples come. Returns the end of those not drawn."""
     tally, bucketed, stale = phase.tally[0], buckets.members, 0
     while end > start and stale < phase.rules.patience and not stopped(phase.watch, tally.done):
@@ -75,9 +78,11 @@ def _sample_slice(phase: Phase, buckets: Buckets, start: int, end: int, machines
         tally.samples += 1
         tally.stamp += 1
         size = search_if_fresh(phase, sample, tally.stamp)
-        if size and not place_set(phase, size, machines):
-            break
         stale = 0 if size else stale + 1
+        if size:
+            if not place_set(phase, size, machines):
+                break
+            note_set(phase, buckets, bucket, size)
     return end
 
 
@@ -96,5 +101,5 @@ def sample_buckets(phase: Phase, buckets: Buckets, machines: Machines) -> None:
             for at in between(first, min(first + size, last)):
                 bucketed[unsigned(end)] = bucketed[at]
                 end += phase.members[bucketed[at]].machine == NONE
-            end = _sample_slice(phase, buckets, start, end, machines)
+            end = _sample_slice(phase, buckets, bucket, start, end, machines)
         buckets.end[bucket] = end

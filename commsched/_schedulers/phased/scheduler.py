@@ -1,7 +1,7 @@
 """The paper's loops: over phases, over the batches of a phase, and over the rounds of a batch."""
 
 from contextlib import closing
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from commsched._errors import CommschedError
 from commsched._machines.problem import Placement, Problem, new_rows
@@ -16,6 +16,7 @@ from commsched._schedulers.phased.packing import begin_phase, close_batch
 from commsched._schedulers.phased.sampling import sample_buckets
 from commsched._schedulers.phased.sketches.measure import Counter
 from commsched._schedulers.phased.state import Rules, State, new_state, with_part
+from commsched._schedulers.phased.tracing import finished_log, note_batch
 
 _ROOM_PER_JOB = 6  # rows: enough for unit jobs at the default gamma
 _STATS = ("phases", "batches", "samples", "prune_rounds")
@@ -25,7 +26,7 @@ class Batches(NamedTuple):
     job: Ints  # by row
     machine: Ints
     end: Ints  # by batch: one past its last row
-    stats: dict[str, int]
+    stats: dict[str, Any]
     timing: Timing | None  # for compaction, which has had the first rows
 
 
@@ -50,6 +51,7 @@ def schedule_phase(counter: Counter, state: State, first: int, end: int) -> bool
     while state.phase.tally[0].left:
         if not find_batch(counter, state):
             return False
+        note_batch(state.phase)
         close_batch(state.phase, state.machines)
     return True
 
@@ -102,5 +104,7 @@ def all_batches(
         room *= 4
     tally, machines = state.phase.tally[0], state.machines
     rows = machines.row_job[: tally["rows"]], machines.row_machine[: tally["rows"]]
-    stats = {name: int(tally[name]) for name in _STATS}
+    stats: dict[str, Any] = {name: int(tally[name]) for name in _STATS}
+    if rules.is_traced:
+        stats["trace"] = finished_log(problem, state)
     return Batches(*rows, machines.batch_end[: tally["batches"]], stats, timing)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from commsched._machines.problem import Problem
+from commsched._model.phase_log import BATCH, FRESH_DRAW
 from commsched._runtime.arrays import Floats, Ints, ints
 from commsched._runtime.chance import new_random
 from commsched._runtime.heap import Heap
@@ -30,7 +31,8 @@ ESTIMATE = np.dtype([("work", "f4"), ("edges", "f4")])
 
 TALLY = np.dtype(
     [
-        *((name, "i8") for name in ("phases", "batches", "samples", "prune_rounds")),
+        *((name, "i8") for name in ("phases", "batches", "samples", "pruned", "prune_rounds")),
+        ("noted", "i8"),  # sets in the log
         ("offset", "i8"),  # a member's place, less its number
         ("done", "i8"),  # jobs of earlier batches
         ("left", "i8"),  # members in no batch
@@ -53,6 +55,15 @@ class Rules(NamedTuple):
     limit: float  # the most work among the ancestors of a phase's job
     patience: int  # the stale samples in a row that end a bucket's turn
     test_edges: bool
+    is_traced: bool = False
+
+
+class OpenLog(NamedTuple):
+    """Room for a trace, or none."""
+
+    sets: NDArray[Any]  # of FRESH_DRAW
+    batches: NDArray[Any]  # of BATCH
+    duration: Floats  # by job: a member's weight is rounded
 
 
 class Phase(NamedTuple):
@@ -63,6 +74,7 @@ class Phase(NamedTuple):
     taken: Ints  # those in this batch, likewise
     found: Ints  # the ancestor set of a sample
     tally: NDArray[Any]  # one TALLY
+    log: OpenLog
     watch: Ints
 
 
@@ -98,8 +110,9 @@ def new_state(problem: Problem, rules: Rules, seed: int, room: int, watch: Ints)
     """A run that has not begun, with `room` for that many rows."""
     n_jobs, tally = len(problem.duration), np.zeros(1, TALLY)
     left, taken, found, bucketed = (np.empty(n_jobs + 1, np.uint32) for _ in range(4))
-    part = new_subgraph(0, 0, 0)
-    phase = Phase(rules, part, np.empty(n_jobs, MEMBER), left, taken, found, tally, watch)
+    part, notes = new_subgraph(0, 0, 0), n_jobs if rules.is_traced else 0
+    log = OpenLog(np.empty(notes, FRESH_DRAW), np.empty(notes, BATCH), problem.duration)
+    phase = Phase(rules, part, np.empty(n_jobs, MEMBER), left, taken, found, tally, log, watch)
     start, end = np.zeros((2, BUCKETS), np.int64)
     buckets = Buckets(bucketed, start, end, np.empty(n_jobs, ESTIMATE), new_random(seed))
     return State(phase, buckets, _new_machines(problem, room))

@@ -17,19 +17,19 @@ WORK, EDGES = 0, 1  # the two sides of a sketch's row
 _SPARE, _TAKEN = 0, 1
 
 
-class Search(NamedTuple):
+class ExactCounter(NamedTuple):
     """Scratch arrays to count without a sketch."""
 
     seen: Ints  # int64; its last entry is the latest stamp
     queue: Ints  # uint32
 
 
-def new_search(n_jobs: int) -> Search:
-    return Search(np.zeros(n_jobs + 1, np.int64), np.empty(n_jobs + 1, np.uint32))
+def new_search(n_jobs: int) -> ExactCounter:
+    return ExactCounter(np.zeros(n_jobs + 1, np.int64), np.empty(n_jobs + 1, np.uint32))
 
 
 Sketch: TypeAlias = Registers | BottomT
-Counter: TypeAlias = Sketch | Search
+Counter: TypeAlias = Sketch | ExactCounter
 
 
 def _by_class(choose: Callable[[Any], Callable[..., Any]]) -> Callable[..., Any]:
@@ -143,7 +143,7 @@ def _by_sketch(sketch: Sketch, part: Subgraph, member: int, limit: float) -> boo
     return work <= limit
 
 
-def _by_search(search: Search, part: Subgraph, member: int, limit: float) -> bool:
+def _by_search(search: ExactCounter, part: Subgraph, member: int, limit: float) -> bool:
     seen, queue = search
     seen[-1] += 1
     stamp, size, done = seen[-1], 1, 0
@@ -166,4 +166,4 @@ def _by_search(search: Search, part: Subgraph, member: int, limit: float) -> boo
 
 # measure(counter, part, member, limit) sets a member's `work` and `edges`, after its parents'. It
 # returns whether the ancestors' work, the member's own aside, is within `limit`.
-measure = _by_class(lambda counter: _by_search if counter is Search else _by_sketch)
+measure = _by_class(lambda counter: _by_search if counter is ExactCounter else _by_sketch)
