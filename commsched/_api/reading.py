@@ -16,7 +16,7 @@ def read(
     *,
     format: str | None = None,
     columns: Mapping[str, str | Sequence[str] | Mapping[str, str] | None] | None = None,
-    bandwidth: float | None = None,
+    bandwidth: float | str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
     header: bool = True,
@@ -33,19 +33,22 @@ def read(
     jobs : path, table or mapping, optional
         All jobs, isolated ones included: ``job`` and optionally ``duration``.
     format : str, optional
-        ``parquet``, ``arrow``, ``xlsx``, ``ods``, ``csv``, ``tsv``, ``edgelist``, ``dot``,
-        ``graphml``, ``nodelink``, ``wfformat``, ``dax``, ``saga``, ``hyperdag``, ``mtx``,
-        ``adjacency`` or ``stg``. By default, found from the file's name and content. A matrix is
-        ``mtx`` (a triangular solve) or ``adjacency``, and for a NumPy array this must be said.
+        ``parquet``, ``arrow``, ``xlsx``, ``ods``, ``csv``, ``tsv``, ``edgelist``, ``json``,
+        ``jsonl``, ``dot``, ``graphml``, ``nodelink``, ``wfformat``, ``dax``, ``saga``,
+        ``hyperdag``, ``mtx``, ``adjacency`` or ``stg``. By default, found from the file's name and
+        content. A matrix is ``mtx`` (a triangular solve) or ``adjacency``. For a NumPy array, or a
+        matrix in CSV, this must be said.
     columns : mapping, optional
         From a role to the name of its column or attribute, or to None to leave it out. The roles
         are ``source``, ``target``, ``delay``, ``size``, ``job``, ``parents``, ``duration``,
-        ``delays``, ``sizes``, ``memory``, ``host`` and ``together``. The last three are used only
-        if they are named, or commsched stored the file. So are durations by kind of host: give
-        ``duration`` a list of columns, one for each kind, or a mapping from kind to column.
-    bandwidth : float, optional
-        Data size per unit of time. Each edge's size over this is added to its delay, and the
-        graph keeps no sizes. Without it, edges keep their sizes, for a `Cluster` to charge.
+        ``delays``, ``sizes``, ``output`` (the size of a job's result), ``memory``, ``host`` and
+        ``together``. The last four are used only if they are named, or commsched stored the file.
+        For durations by kind of host, give ``duration`` a list of columns, one for each kind, or a
+        mapping from kind to column. For the time between two columns, give it ``"END-START"``.
+    bandwidth : float or str, optional
+        Data size per unit of time, or text such as ``"10 Gbit/s"``. Each edge's size over this is
+        added to its delay, and the graph keeps no sizes. Without it, edges keep their sizes, for a
+        `Cluster` to charge.
     encoding : str, optional
         Of text without a byte-order mark. By default, UTF-8.
     decimal : {".", ","}, optional

@@ -32,7 +32,7 @@ def schedule_file(
     slice_jobs: int = SLICE_JOBS,
     client: Any = None,
     columns: Mapping[str, str | None] | None = None,
-    bandwidth: float | None = None,
+    bandwidth: float | str | None = None,
     method: str = "auto",
     seed: int = 0,
     time_limit: float | None = None,
@@ -75,7 +75,7 @@ def schedule_file(
     -------
     Summary
         With ``makespan``, ``lower_bound``, ``gap``, ``n_jobs``, ``n_edges``, ``n_slices``,
-        ``total_work`` and ``duplicated_work``.
+        ``total_work``, ``duplicated_work`` and ``only_without_copies``.
     """
     given = {"gamma": gamma, "sketch": sketch, "compact": compact, "repeats": repeats}
     options = {name: value for name, value in given.items() if value is not None}

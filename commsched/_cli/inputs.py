@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import commsched as cs
+from commsched._cli.quantities import rate
 from commsched._cli.terminal import note
 from commsched._formats.registry import GRAPH_FORMATS, output_format
 
@@ -42,7 +43,7 @@ def add_graph_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FORMAT",
         help=f"{', '.join(GRAPH_FORMATS)} (default: by name and content)",
     )
-    add("--bandwidth", type=number, help="data size per unit of time: turns sizes into delays")
+    add("--bandwidth", type=rate, help="turns sizes into delays: size per time, such as 10Gbps")
     add(
         "--column",
         type=_column,
@@ -50,8 +51,8 @@ def add_graph_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         metavar="ROLE=NAME",
         help="the column or attribute for source, target, delay, size, job, parents, duration, "
-        "delays, sizes, memory, host or together; may be repeated; ROLE= leaves one out; by kind "
-        "of host, duration=cpu,gpu or duration:gpu=NAME",
+        "delays, sizes, output, memory, host or together; may be repeated; ROLE= leaves one out; "
+        "by kind of host, duration=cpu,gpu or duration:gpu=NAME; from a trace, duration=END-START",
     )
     add("--reverse", action="store_true", help="arrows lead from a job to what it needs")
     add("--no-header", dest="header", action="store_false", help="the first row is data")

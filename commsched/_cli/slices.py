@@ -108,14 +108,20 @@ def schedule(
     else:
         setting = cluster_text(machines._data, arguments.delay)
         facts |= {"machines": machines._data.n_machines, "cluster": as_object(machines._data)}
-    work = units.exact_time(done.total_work)
+    work, condition = (
+        units.exact_time(done.total_work),
+        " without copies" * done.only_without_copies,
+    )
+    gap = f"{gap_text(done.gap)}: not proven optimal" if done.gap else "0%: proven optimal"
+    if not condition:
+        del facts["only_without_copies"]
     lines = {
         "graph": f"{done.n_jobs:,} jobs, {done.n_edges:,} edges, total work {work}",
         "machines": setting,
         "method": f"{arguments.method} on {counted(done.n_slices, 'slice')}, in {seconds:.2f} s",
         "makespan": units.exact_time(done.makespan),
-        "lower bound": units.exact_time(done.lower_bound),
-        "gap": f"{gap_text(done.gap)}: not proven optimal" if done.gap else "0%: proven optimal",
+        "lower bound": units.exact_time(done.lower_bound) + condition,
+        "gap": gap + condition,
         "duplicated work": units.time(done.duplicated_work),
         "written to": arguments.output,
     }

@@ -50,11 +50,26 @@ def _contents(
     if source != STANDARD_INPUT and os.path.isdir(source):
         return _reader(BY_NAME["parquet"]).folder_sheet(Path(source), reading)
     file = File(source, reading, shape)
-    format = BY_NAME[named] if named else _detected(file)
-    if shape is not GRAPH and format.holds and shape.name not in format.holds:
-        raise CommschedError(f"expected a table (such as Parquet or CSV), not {format.name}")
-    file.format = format.name
-    return _reader(format).read(file, reading)
+    try:
+        format = BY_NAME[named] if named else _detected(file)
+        if named == "adjacency" and not _reader(format).recognises(file):
+            format = BY_NAME["xlsx" if file.binary == "xlsx" else "csv"]
+        if shape is not GRAPH and format.holds and shape.name not in format.holds:
+            raise CommschedError(f"expected a table (such as Parquet or CSV), not {format.name}")
+        file.format = format.name
+        return _reader(format).read(file, reading)
+    except CommschedError:
+        if not file.seems_binary():
+            raise
+        raise CommschedError(_binary_refusal(file)) from None
+
+
+def _binary_refusal(file: File) -> str:
+    suffix = suffix_of(file.name)
+    is_foreign = suffix[1:].isalnum() and not any(suffix in one.suffixes for one in FORMATS)
+    known = ", ".join(format.name for format in FORMATS if file.shape.name in format.holds)
+    seems = f" ({suffix[1:].upper()}, by its name)" if is_foreign else ""
+    return f"the file is binary{seems}, and in none of the formats that are read: {known}"
 
 
 def _detected(file: File) -> Format:

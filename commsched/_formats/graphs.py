@@ -23,9 +23,11 @@ from commsched._formats.roles.records import record_roles
 from commsched._formats.roles.tables import graph_roles, job_list_roles
 from commsched._formats.sources.files import is_path, name_of
 from commsched._formats.sources.streams import STANDARD_INPUT
+from commsched._formats.stamps import stored_units
 from commsched._model.checks import span
 from commsched._model.dag import DagData
 from commsched._model.needs import BY_KIND
+from commsched._model.units import has_unit, quantity
 
 
 def read_graph(
@@ -34,7 +36,7 @@ def read_graph(
     *,
     format: str | None,
     columns: Mapping[str, Any] | None,
-    bandwidth: float | None,
+    bandwidth: float | str | None,
     encoding: str | None,
     decimal: str | None,
     header: bool,
@@ -45,12 +47,13 @@ def read_graph(
     for name, flag in {"header": header, "reverse": reverse}.items():
         if not isinstance(flag, bool | np.bool_):  # to pandas, header=0 means that there is one
             raise CommschedError(f"{name} must be True or False, not {flag!r}")
-    bandwidth = checked_bandwidth(bandwidth)
 
     if all(is_path(given) and given == STANDARD_INPUT for given in (source, jobs)):
         raise CommschedError("the graph and its jobs cannot both come from standard input")
 
     def build(reading: Reading) -> DagData:
+        if isinstance(bandwidth, str) and has_unit(bandwidth, "rate"):
+            reading.knows_unit("--bandwidth")
         with faults_in(name_of(source)):
             return built(_draft(source, jobs, reading), reading)
 
@@ -59,7 +62,7 @@ def read_graph(
         name_of(source),
         format=format,
         columns=checked_columns(columns),
-        bandwidth=bandwidth,
+        bandwidth=checked_bandwidth(bandwidth),
         encoding=encoding,
         decimal=decimal,
         header=header,
@@ -71,7 +74,9 @@ def _draft(source: Any, jobs: Any, reading: Reading) -> Draft:
     contents = graph_contents(source, reading)
     if isinstance(contents, Sheet) and contents.stamp.get("kind") == "graph":
         reading.allow_any_id()
-    listed = None if jobs is None else _job_list(jobs, reading)
+        if jobs is None and not any(reading.columns.values()):
+            reading.stored_units = stored_units(contents.stamp)
+    listed = None if jobs is None else _job_list(jobs, contents, reading)
     if isinstance(contents, Sheet):
         draft = from_table(contents, graph_roles(contents, listed is not None), listed)
     else:
@@ -85,13 +90,25 @@ def _draft(source: Any, jobs: Any, reading: Reading) -> Draft:
     return draft
 
 
-def _job_list(jobs: Any, reading: Reading) -> JobList:
+def _job_list(jobs: Any, graph: Sheet | RecordGraph | Draft, reading: Reading) -> JobList:
     table = durations_table(jobs, reading) if isinstance(jobs, Mapping) else jobs
     sheet = table_contents(table, JOBS, reading, "jobs")
+    chosen, of_graph = dict(reading.columns), graph.names if isinstance(graph, Sheet) else []
+    if isinstance(graph, RecordGraph):
+        of_graph = graph.jobs.names() + graph.edges.names()
+    is_listed = chosen.get("size") and names.candidates("size", sheet.names, chosen)
+    if is_listed and not names.candidates("size", of_graph, chosen):  # that of a job's result
+        chosen.setdefault("output", chosen.pop("size"))
+        reading.columns = chosen
     return JobList(sheet, job_list_roles(sheet))
 
 
-def checked_bandwidth(bandwidth: float | None) -> float | None:
+def checked_bandwidth(bandwidth: float | str | None) -> float | None:
+    if isinstance(bandwidth, str):
+        try:
+            bandwidth = quantity(bandwidth, "rate")
+        except CommschedError as error:
+            raise CommschedError(f"bandwidth {error}") from None
     if bandwidth is not None and span("bandwidth", bandwidth) == 0:
         raise CommschedError("bandwidth must be above 0")
     return None if bandwidth is None else float(bandwidth)

@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from enum import Enum
 from typing import Any, TypeVar
 
 import pyarrow as pa
@@ -83,9 +84,18 @@ def give_back_memory(reading: "Reading") -> None:
         trim(0)
 
 
+class Spelling(Enum):
+    """How some of a column's numbers are written."""
+
+    POINT = "a decimal point"
+    COMMA = "a decimal comma"
+    BARE = "no unit"
+    UNITS = "units"  # so they are read in seconds or bytes
+
+
 @dataclass
 class Reading:
-    """The options of one read, and the notices that it gathers."""
+    """The options of one read, and what it finds out on its way."""
 
     run: Run
     format: str | None = None
@@ -99,6 +109,13 @@ class Reading:
     id_limit: float = MAX_ID_BYTES  # in bytes
     network: Any = None  # what a file says of machines and links, for `clusters.py`
     notices: list[str] = field(default_factory=list)
+    roles: set[tuple[str, str]] = field(default_factory=set)  # with the columns of numbers read
+    spellings: set[tuple[str, Spelling]] = field(default_factory=set)  # by column
+    stored_units: frozenset[str] = frozenset()  # of a graph that commsched stored
+
+    def knows_unit(self, *columns: str) -> None:
+        """For columns that a format defines to be in seconds or bytes."""
+        self.spellings |= {(column, Spelling.UNITS) for column in columns}
 
     def allow_any_id(self) -> None:
         """For a graph that is in memory already, or that commsched stored: those always open."""

@@ -25,7 +25,13 @@ def new_stamp(kind: str, format_version: int = 1, **facts: Any) -> Stamp:
 
 
 def graph_stamp(dag: DagData) -> Stamp:
-    return new_stamp("graph", 3 if dag.needs.given() else 2 if len(dag.graph.size) else 1)
+    stamp = new_stamp("graph", 3 if dag.needs.given() else 2 if len(dag.graph.size) else 1)
+    return {**stamp, "units": sorted(dag.units)} if dag.units else stamp
+
+
+def stored_units(stamp: Stamp) -> frozenset[str]:
+    units = stamp.get("units")
+    return frozenset(map(str, units if isinstance(units, list) else ()))
 
 
 def holds_needs(stamp: Stamp) -> bool:

@@ -93,6 +93,8 @@ def _data_unit(word: str, is_rate: bool) -> Decimal | None:
     name, prefix = parts["word"] or "", parts["prefix"] or ""
     if per is None or (is_rate and not name):
         return None
+    if word == "m":  # Docker means the one, and Kubernetes the other
+        raise UnclearUnit("could be megabytes or thousandths: write MB")
     # B is a byte and b a bit, but 'gb' and 'Gb' are often written for bytes, and 'GBPS' for bits.
     if is_rate:
         is_unclear = parts["ps"] == "PS" or (name == "b" and prefix.islower() and not parts["ps"])

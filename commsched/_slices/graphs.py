@@ -9,11 +9,13 @@ import numpy as np
 
 from commsched._errors import CommschedError, RowError
 from commsched._formats.building.graph import with_sending
+from commsched._formats.contents.sheets import is_list
 from commsched._formats.reading import FileError, Reading
+from commsched._formats.roles import names
 from commsched._formats.roles.tables import Roles, graph_roles
 from commsched._formats.sources.files import name_of
 from commsched._formats.values.lists import beside_parents, in_lists, list_items
-from commsched._formats.values.numbers import read_spans
+from commsched._formats.values.quantities import read_durations
 from commsched._model import columns
 from commsched._model.checks import check_size, shown
 from commsched._model.dag import DagData
@@ -119,9 +121,9 @@ class SlicedGraph:
                 raise RowError(job, row, f"job {ids[row]} is listed twice")
             counts, source, outer_parents = _read_parents(rows, parents, positions)
             check_size(len(ids), len(source))
-            duration = read_spans(rows, self.roles.duration)
-            delay = beside_parents(rows, self.roles.delay, counts)
-            size = beside_parents(rows, self.roles.size, counts, are_times=False)
+            duration = read_durations(rows, self.roles.duration, self.roles.start)
+            delay = beside_parents(rows, self.roles.delay, "delays", counts)
+            size = beside_parents(rows, self.roles.size, "sizes", counts)
             if size is not None and self.bandwidth is not None:
                 delay, size = with_sending(delay, size, self.bandwidth), None
         target = np.repeat(np.arange(len(ids), dtype=np.int32), counts)
@@ -175,19 +177,21 @@ def open_graph(source: Any, slice_jobs: int, reading: Reading) -> SlicedGraph:
     refuse_unsliceable(roles=roles)
     if roles.job is None or roles.parents is None:
         raise not_sliceable(table.place(str(roles.source), 0), "each row is an edge")
-    if roles.needs:
-        raise FileError(
-            f"{name_of(source)}: slices do not keep to durations by kind, memory, pins or groups: "
-            f"plan the graph whole, or leave out {', '.join(roles.needs)} with --column ROLE="
-        )
+    if (
+        (size := reading.columns.get("size"))
+        and names.tells_output(size)
+        and not is_list(sheet.type(str(roles.size)))
+    ):
+        raise not_sliceable(table.place(size, 0), "a job's result may go to another slice")
     for column in roles.job, roles.parents:
         kind = sheet.type(column)
         if columns.holds_text(getattr(kind, "value_type", kind)):
             value = next(table.runs([column], 1, reading)).table[column].to_pylist()
             problem = f"{shown(value[0])} is text" if value else "the ids are text"
             raise not_sliceable(table.place(column, 0), problem)
-    if roles.duration is not None:  # the first rows give the notices, such as of a unit
-        read_spans(next(table.runs([roles.duration], 1, reading)), roles.duration)
+    if times := [name for name in (roles.duration, roles.start) if name]:
+        # The first row gives the notices, such as of a unit.
+        read_durations(next(table.runs(times, 1, reading)), roles.duration, roles.start)
     if reading.bandwidth is not None and roles.size is None:
         reading.notices.append("the bandwidth has no effect, as no edge has a size")
     return SlicedGraph(table, roles, slice_jobs, reading.bandwidth)

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from commsched._analysis.bounds import plan_lower_bound
+from commsched._analysis.bounds.conditions import holds_only_without_copies
 from commsched._errors import CommschedError
 from commsched._formats.plan_stamps import plan_stamp
 from commsched._formats.reading import Reading, give_back_memory
@@ -37,9 +38,7 @@ class Request:
 
     def solved(self, dag: DagData, **more: Any) -> Plan:
         once = None if self.copies else np.ones(dag.n_jobs, bool)
-        plan = solve(dag, self.machines, self.delay, once=once, **self.options, **more)
-        # A sliced plan states no condition, so its bound has to allow for copies.
-        return replace(plan, bound=None, bound_bars_copies=False) if once is not None else plan
+        return solve(dag, self.machines, self.delay, once=once, **self.options, **more)
 
 
 class Frame(NamedTuple):
@@ -63,6 +62,7 @@ class Tally(NamedTuple):
 
     length: float
     bound: float  # on the makespan of the whole graph
+    bars_copies: bool  # the bound holds only for plans without copies
     duplicated_work: float
 
 
@@ -137,7 +137,9 @@ def plan_slice(
     bound = plan_lower_bound(plan) if length > frame.load_bound else 0.0
     arrays = [dag.labels(plan.job), *map(columns.to_arrow, (plan.machine, plan.start, duration))]
     table = pa.Table.from_arrays(arrays, ["job", "machine", "start", "duration"])
-    tally = Tally(length, bound, plan.duplicated_work)
+    tally = Tally(
+        length, bound, bound > 0 and holds_only_without_copies(plan), plan.duplicated_work
+    )
     del dag, plan
     give_back_memory(rows.reading)
     return tally, table

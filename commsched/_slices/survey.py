@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commsched._formats.reading import FileError, Reading
+from commsched._formats.reading import FileError, Reading, Spelling
 from commsched._model.columns import all_whole
 from commsched._slices.boxes import Boxes, Records, new_records
 from commsched._slices.directory import JOB_AND_ROW, Directory
-from commsched._slices.graphs import Positions, SlicedGraph, late_parent
+from commsched._slices.graphs import Positions, SlicedGraph, late_parent, not_sliceable
 from commsched._slices.tables import SliceRows
 from commsched._slices.workers import counted, in_turn
 
@@ -38,6 +38,7 @@ def survey(graph: SlicedGraph, reading: Reading, scratch: Path) -> GraphSurvey:
     for outline, needed in counted("checking the graph", graph.n_slices, slices, reading.run):
         outlines.append(outline)
         unsorted.add(0, needed)
+    _check_spellings(graph, reading)
     directory = Directory(graph, [outline.ids for outline in outlines], reading, scratch)
     directory.deliver(unsorted.pieces(0), wanted := Boxes(scratch, JOB_AND_ROW))
     unsorted.empty(0)
@@ -62,6 +63,15 @@ def _outline(graph: SlicedGraph, rows: SliceRows) -> tuple[Outline, Records]:
         outer=(delay, size) if len(parents) else None,
     )
     return outline, new_records(JOB_AND_ROW, parents, part.first + children)
+
+
+def _check_spellings(graph: SlicedGraph, reading: Reading) -> None:
+    """Each slice finds its own decimal mark and units, so all have to find the same."""
+    for column in sorted({column for column, _ in reading.spellings}):
+        for one, other in (Spelling.POINT, Spelling.COMMA), (Spelling.BARE, Spelling.UNITS):
+            if {(column, one), (column, other)} <= reading.spellings:
+                problem = f"some slices seem to have {one.value}, and others {other.value}"
+                raise not_sliceable(f"{graph.table.name}: {column}", problem)
 
 
 def _check_outer_parents(graph: SlicedGraph, wanted: Boxes, reading: Reading) -> None:

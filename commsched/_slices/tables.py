@@ -1,7 +1,7 @@
 """A Parquet file or folder, read a run of rows at a time."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 from pathlib import Path
@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 
 from commsched._errors import CommschedError
 from commsched._formats.contents.sheets import Sheet
-from commsched._formats.readers.parquet import ParquetSheet, folder_sheet
+from commsched._formats.readers.parquet import Implied, ParquetSheet, folder_sheet, implied_rows
 from commsched._formats.reading import Reading, faults_in
 from commsched._formats.registry import BY_NAME
 from commsched._model.columns import PIECE_ROWS
@@ -42,11 +42,12 @@ class Table:
     name: str
     parts: Sequence[tuple[str, str, int]]  # the name, the full path and the rows of each
     schema: pa.Schema
+    implied: Mapping[str, Sequence[Implied]]  # as in `ParquetSheet`
 
     @classmethod
     def of(cls, sheet: ParquetSheet) -> "Table":
         parts = [(part, os.path.abspath(part), rows) for part, rows in sheet.part_rows().items()]
-        return cls(sheet.name, parts, sheet.schema.remove_metadata())
+        return cls(sheet.name, parts, sheet.schema.remove_metadata(), sheet.implied)
 
     @property
     def n_rows(self) -> int:
@@ -80,19 +81,23 @@ class Table:
             yield SliceRows(self, start, parts.pop(), reading)
 
     def _batches(self, columns: Sequence[str], length: int, skip: int) -> Iterator[pa.RecordBatch]:
-        for part, path, rows in self.parts:
+        stored = [name for name in columns if name not in self.implied]
+        for number, (part, path, rows) in enumerate(self.parts):
+            implied = {name: self.implied[name][number] for name in columns if name not in stored}
             if skip >= rows:
                 skip -= rows
                 continue
             with faults_in(part), _opened(path) as file:
-                if absent := set(columns) - set(file.schema_arrow.names):
-                    raise CommschedError(f"slices need the column {absent.pop()!r} in the file")
+                if not set(stored) <= set(file.schema_arrow.names):
+                    raise CommschedError("the file has changed while it was read")
                 sizes = [file.metadata.row_group(at).num_rows for at in range(file.num_row_groups)]
                 for group, end in enumerate(accumulate(sizes)):
                     if end <= skip:
                         continue
                     row = end - sizes[group]
-                    for batch in file.iter_batches(length, [group], columns, use_threads=False):
+                    for batch in file.iter_batches(length, [group], stored, use_threads=False):
+                        for name, values in implied.items():
+                            batch = batch.append_column(name, implied_rows(values, row, len(batch)))
                         if row + len(batch) > skip:
                             yield batch[max(skip - row, 0) :].replace_schema_metadata()
                         row += len(batch)

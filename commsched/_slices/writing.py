@@ -30,6 +30,7 @@ class Summary:
     makespan: int | float
     lower_bound: int | float  # no schedule of the graph, sliced or not, is shorter
     duplicated_work: int | float
+    only_without_copies: bool = False  # the bound and the gap are proven only among such plans
 
     @property
     def gap(self) -> float:
@@ -68,6 +69,7 @@ def write_plan(
         summary = _summary(request, frame, tallies, makespan)
         # Without a digest, `read_schedule` works out a bound of its own.
         facts = {"makespan": summary.makespan, "lower_bound": summary.lower_bound, "digest": None}
+        facts["only_without_copies"] = summary.only_without_copies
         stamp = {**frame.stamp, **facts, "slice_jobs": request.graph.slice_jobs}
         writer.add_key_value_metadata(stamped(schema, stamp).metadata)
         run.check()
@@ -86,13 +88,15 @@ def _writer(file: Any, schema: pa.Schema) -> pq.ParquetWriter:
 
 
 def _summary(request: Request, frame: Frame, tallies: list[Tally], makespan: float) -> Summary:
-    bound = max(frame.load_bound, *(tally.bound for tally in tallies))
+    free = max([frame.load_bound, *(tally.bound for tally in tallies if not tally.bars_copies)])
+    bound = min(max(free, *(tally.bound for tally in tallies)), makespan)
     return Summary(
         n_jobs=request.graph.table.n_rows,
         n_edges=frame.edges,
         n_slices=len(tallies),
         total_work=plain(frame.work, frame.whole),
         makespan=plain(makespan, frame.whole),
-        lower_bound=plain(min(bound, makespan), frame.whole),
+        lower_bound=plain(bound, frame.whole),
         duplicated_work=plain(sum(tally.duplicated_work for tally in tallies), frame.whole),
+        only_without_copies=bool(bound > free),
     )

@@ -73,11 +73,11 @@ def test_what_tells_no_length_is_refused(cell, problem, tmp_path):
         assert f"line 2: duration {problem}" in refusal(saved(tmp_path, text))
 
 
-def test_delays_have_units_but_sizes_do_not(tmp_path):
+def test_delays_have_units_of_time_but_sizes_do_not(tmp_path):
     assert read(saved(tmp_path, "from,to,delay\na,b,2 min\n"), SECONDS)[1] == {("a", "b"): 120}
     path = saved(tmp_path, "job,parents,delays\na,,\nb,,\nc,a b,2 min; 5 s\n")
     assert read(path, SECONDS)[1] == {("a", "c"): 120, ("b", "c"): 5}
-    assert "'5 m' is not a number" in refusal(saved(tmp_path, "from,to,size\na,b,5 m\n"))
+    assert "'5 s' is not a number" in refusal(saved(tmp_path, "from,to,size\na,b,5 s\n"))
     sized = pa.table({"from": [1], "to": [2], "size": [datetime.timedelta(1)]})
     assert "size must hold numbers" in refusal(sized)
 

@@ -195,7 +195,7 @@ def test_memory_of_a_workflow(text, tmp_path):
     [
         (TABLE, {"duration": "cpu,tpu"}, "there is no column 'tpu'; found 'task'"),
         (TABLE, {"duration": "cpu", "duration:gpu": "gpu"}, "does not go with durations by kind"),
-        (TABLE, {"duration:": "gpu"}, "memory, host, together, duration:KIND"),
+        (TABLE, {"duration:": "gpu"}, "memory, output, host, together, duration:KIND"),
         (TABLE, {"duration": []}, "names no kind"),
         (TABLE, {"duration": ["gpu"]}, "no kind can run job 'b'"),
         (TABLE.replace(",3,", ",tbd,"), NAMED, "line 4: gpu: 'tbd' is not a number"),
@@ -244,8 +244,13 @@ def round_trip(dag, folder):
         for name, values in needs(dag).items()
     }
     for path in () if is_plain else (folder / "graph.csv", folder / "graph.tsv"):
-        options = offered(lambda path=path: dag.write(path))
-        assert needs(cs.read(path, columns=options)) == as_text
+        if all(name.startswith("duration") for name in as_text):
+            with warnings.catch_warnings(action="error"):
+                dag.write(path)
+                assert needs(cs.read(path)) == as_text
+        else:
+            options = offered(lambda path=path: dag.write(path))
+            assert needs(cs.read(path, columns=options)) == as_text
 
 
 @pytest.mark.filterwarnings("ignore:.*(no rows|no jobs)")
@@ -278,7 +283,7 @@ def test_the_commands_carry_them(tmp_path, capsys):
     with pytest.raises(cs.CommschedError, match="the graph's duration:cpu, duration:gpu, memory"):
         cs.schedule_file(ordered, tmp_path / "plan.parquet", machines=2, delay=1)
     assert main(["convert", ordered, str(tmp_path / "out.csv")]) == 0
-    assert re.search("note: .* read it with --column duration=cpu,gpu", capsys.readouterr().err)
+    assert re.search("note: .* read it with --column memory=memory", capsys.readouterr().err)
     assert main(["info", ordered, "--json"]) == 0
     facts = json.loads(capsys.readouterr().out)
     assert (facts["kinds"], facts["total_memory"], facts["pinned_jobs"]) == (

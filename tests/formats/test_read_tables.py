@@ -178,7 +178,7 @@ def test_a_notice_points_at_the_caller():
 @pytest.mark.parametrize(
     "options",
     [
-        *({"bandwidth": value} for value in (0, -1, "1", float("inf"))),
+        *({"bandwidth": value} for value in (0, -1, "1 GB", float("inf"))),
         *({"encoding": value} for value in ("nope", "hex", 1)),
         *({"columns": value} for value in ({"tail": "a"}, ["source"])),
         {"format": "xml"},
@@ -231,7 +231,9 @@ def test_networkx_both_ways():
     several.nodes[1]["cost"] = 7
     assert read(several, "2 of 3 jobs have no cost")[0] == {1: 7, 2: 1, 3: 1}
     several.nodes[2]["cost"] = -1
-    assert refusal(several) == "job 2: cost -1 is negative"
+    assert refusal(several) == (
+        "job 2: cost -1 is negative (to leave it out: --column duration=, or columns= in Python)"
+    )
     assert "undirected" in refusal(nx.path_graph(3))
     assert read(nx.DiGraph([((0, 0), (0, 1))]), "become text")[1] == {("(0, 0)", "(0, 1)"): 0}
     assert "both spelled '1'" in refusal(nx.DiGraph([(1, "1")]))

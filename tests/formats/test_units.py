@@ -8,7 +8,7 @@ from commsched._model.units import quantity, readable
 WRITTEN = {
     "size": {
         "64": 64, "1.5 GB": 1.5e9, "1,5 GB": 1.5e9, "16Gi": 2**34, "16 GiB": 2**34, "16G": 16e9,
-        "512m": 512e6, "4gb": 4e9, "2 KB": 2000, "2kiB": 2048, "7 bytes": 7, "1e3 B": 1000,
+        "512M": 512e6, "4gb": 4e9, "2 KB": 2000, "2kiB": 2048, "7 bytes": 7, "1e3 B": 1000,
         "8 Mbit": 1e6, "3 megabytes": 3e6, "1 gibibyte": 2**30, "1,234.5 kB": 1_234_500,
     },
     "time": {
@@ -31,6 +31,7 @@ def test_quantities_are_bytes_and_seconds(dimension):
     ("text", "dimension", "said"),
     [
         ("16 Gb", "size", "bits or bytes"),
+        ("512m", "size", "write MB"),
         ("1 gb/s", "rate", "bits or bytes"),
         ("1 GBPS", "rate", "bits or bytes"),
         ("10G", "rate", "a rate such as"),

@@ -5,11 +5,12 @@ import numpy as np
 from commsched._errors import CommschedError
 from commsched._formats.contents.draft import Draft
 from commsched._formats.reading import Reading, give_back_memory
-from commsched._formats.values.doubts import notice_odd_ids
+from commsched._formats.roles.units import known_units
 from commsched._formats.values.ids import first_too_long
+from commsched._formats.values.warnings import notice_odd_ids
 from commsched._model.checks import MAX_TIME, shown
 from commsched._model.dag import DagData
-from commsched._runtime.arrays import Floats
+from commsched._runtime.arrays import Floats, Ints
 
 
 def built(draft: Draft, reading: Reading) -> DagData:
@@ -20,16 +21,29 @@ def built(draft: Draft, reading: Reading) -> DagData:
     notice_odd_ids(ids, reading.notices)
     if reading.reverse:
         source, target = target, source
+    needs = dict(needs)
+    size = _edge_sizes(size, needs.pop("output", None), source)
+    units = known_units(reading)
     if reading.bandwidth is not None:
         if size is None:
             reading.notices.append("the bandwidth has no effect, as no edge has a size")
         else:  # the graph keeps no sizes, which a cluster would charge for again
             delay, size = with_sending(delay, size, reading.bandwidth), None
+            units -= {"size"}
     give_back_memory(reading)
     transfer = np.empty(0) if delay is None else delay
     dag = DagData.from_positions(ids, source, target, duration, transfer, size, **needs)
-    dag.network = reading.network
+    dag.network, dag.units = reading.network, units
     return dag
+
+
+def _edge_sizes(own: Floats | None, output: Floats | None, source: Ints) -> Floats | None:
+    """An edge without a size of its own carries its source's result."""
+    if own is None:
+        return None if output is None else output[source]
+    if (lacks := np.isnan(own)).any():
+        own[lacks] = 0.0 if output is None else output[source[lacks]]
+    return own
 
 
 def with_sending(delay: Floats | None, size: Floats, bandwidth: float) -> Floats:

@@ -9,13 +9,13 @@ from commsched._errors import CommschedError, RowError
 from commsched._formats.contents.draft import Draft, Durations
 from commsched._formats.contents.sheets import Sheet
 from commsched._formats.roles import names
-from commsched._formats.roles.needs import OF_JOBS, of_kinds
+from commsched._formats.roles.needs import LABELS, OF_JOBS, of_kinds
 from commsched._formats.roles.tables import Roles
 from commsched._formats.stamps import holds_needs
-from commsched._formats.values.doubts import check_totals
 from commsched._formats.values.ids import Ids, of_one_type, read_ids, respelled
 from commsched._formats.values.needs import column_labels, column_spans, struct_kinds
-from commsched._formats.values.numbers import read_spans
+from commsched._formats.values.quantities import read_durations
+from commsched._formats.values.warnings import check_totals
 from commsched._model.checks import check_size, shown
 from commsched._model.columns import is_text, to_arrow
 from commsched._model.ids import IdIndex, listed_once
@@ -41,17 +41,16 @@ class JobList(NamedTuple):
 def read_jobs(sheet: Sheet, roles: Roles) -> tuple[Durations, dict[str, Any]]:
     """The durations and the other needs, from a table with one row for each job."""
     kinds = of_kinds(roles.needs)
-    by_kind = {kind: column_spans(sheet, name, of_kind=True) for kind, name in kinds.items()}
+    by_kind = {kind: column_spans(sheet, name, "duration") for kind, name in kinds.items()}
     needs = {
-        role: column_spans(sheet, name, of_kind=False)
-        if role == "memory"
-        else column_labels(sheet, name, stored=holds_needs(sheet.stamp))
+        role: column_labels(sheet, name, stored=holds_needs(sheet.stamp))
+        if role in LABELS
+        else column_spans(sheet, name, role)
         for role, name in roles.needs.items()
         if role in OF_JOBS
     }
-    return by_kind or struct_kinds(sheet, roles.duration) or read_spans(
-        sheet, roles.duration
-    ), needs
+    by_kind = by_kind or struct_kinds(sheet, roles.duration)
+    return by_kind or read_durations(sheet, roles.duration, roles.start), needs
 
 
 def job_index(jobs: Ids, parents: str | None = None) -> IdIndex:

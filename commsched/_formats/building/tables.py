@@ -1,9 +1,12 @@
 """The two layouts of a graph in a table: one row for each edge, or one for each job."""
 
+from contextlib import suppress
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from commsched._errors import CommschedError
 from commsched._formats import cells
 from commsched._formats.building.job_lists import (
     JobList,
@@ -15,16 +18,18 @@ from commsched._formats.building.job_lists import (
 from commsched._formats.building.parents import read_parents
 from commsched._formats.contents.draft import Draft
 from commsched._formats.contents.sheets import Sheet
+from commsched._formats.roles import names
 from commsched._formats.roles.tables import Roles
 from commsched._formats.roles.tools import notice_direction
-from commsched._formats.values.doubts import check_totals, notice_slips
 from commsched._formats.values.ids import Ids, id_converter, of_one_type, read_ids
-from commsched._formats.values.lists import beside_parents
-from commsched._formats.values.numbers import read_spans
+from commsched._formats.values.lists import beside_parents, holds_lists
+from commsched._formats.values.needs import column_spans
+from commsched._formats.values.quantities import read_spans
+from commsched._formats.values.warnings import check_totals, notice_slips
 from commsched._model import columns
-from commsched._model.checks import check_size
+from commsched._model.checks import check_size, shown
 from commsched._model.ids import IdIndex, number_ends
-from commsched._runtime.arrays import Ints
+from commsched._runtime.arrays import Floats, Ints
 
 
 def from_table(sheet: Sheet, roles: Roles, jobs: JobList | None) -> Draft:
@@ -51,7 +56,7 @@ def _edges_layout(sheet: Sheet, roles: Roles, jobs: JobList | None) -> Draft:
         index = job_index(of_one_type(listed, like)[0])
         del listed
         ids, ends = index.ids, [_streamed_positions(sheet, end, index) for end in (source, target)]
-    delay, size = read_spans(sheet, roles.delay), read_spans(sheet, roles.size, are_times=False)
+    delay, size = read_spans(sheet, roles.delay, "delay"), read_spans(sheet, roles.size, "size")
     notice_direction(ids, sheet.reading)
     return Draft(ids, ends[0], ends[1], duration, delay, size, needs)
 
@@ -90,6 +95,23 @@ def _jobs_layout(sheet: Sheet, roles: Roles) -> Draft:
     if sheet.untyped and columns.is_text(found.ids.type):
         jobs = Ids(sheet, job, pa.chunked_array([found.ids]), untyped=True)
         check_totals(jobs, durations, last_has_parents=bool(found.counts[-1:].any()))
-    delay = beside_parents(sheet, roles.delay, found.counts)
-    size = beside_parents(sheet, roles.size, found.counts, are_times=False)
+    delay = beside_parents(sheet, roles.delay, "delays", found.counts)
+    size = _sizes_by_parent(sheet, roles.size, found.counts)
+    if size is None and roles.size is not None:
+        needs["output"] = column_spans(sheet, roles.size, "output")
     return Draft(found.ids, found.source, found.target(), durations, delay, size, needs)
+
+
+def _sizes_by_parent(sheet: Sheet, column: str | None, counts: Ints) -> Floats | None:
+    """None if `size=` names a column with one size for each job's result."""
+    if column is None or "size" not in sheet.reading.columns or holds_lists(sheet, column):
+        return beside_parents(sheet, column, "sizes", counts)
+    if not names.tells_output(column):
+        with suppress(CommschedError):
+            sizes = beside_parents(sheet, column, "sizes", counts)
+            sheet.reading.notices.append(
+                f"{shown(column)} is read as what each job gets from its parent (to confirm that: "
+                f"--column sizes=NAME; if it is the job's result: {names.how_to_name('output')})"
+            )
+            return sizes
+    return None

@@ -18,5 +18,5 @@ class Draft(NamedTuple):
     target: Ints
     duration: Durations = None
     delay: Floats | None = None
-    size: Floats | None = None
-    needs: Mapping[str, Any] = {}  # memory, host and together, by job
+    size: Floats | None = None  # NaN for an edge that has none of its own
+    needs: Mapping[str, Any] = {}  # memory, output, host and together, by job

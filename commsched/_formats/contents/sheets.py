@@ -18,6 +18,7 @@ T = TypeVar("T")
 
 
 SAMPLE = 100  # values that show what a column or an attribute holds
+INTERVAL = pa.binary(12)  # as Arrow gives Parquet's intervals, which DuckDB writes
 
 
 class Sheet:
@@ -43,11 +44,11 @@ class Sheet:
         kind = getattr(kind, "value_type", kind)
         types = pa.types
         tests = (types.is_integer, types.is_floating, types.is_decimal, types.is_temporal)
-        return any(test(kind) for test in tests)
+        return kind == INTERVAL or any(test(kind) for test in tests)
 
     def sample(self, at: int) -> list[str]:
-        """The first cells of a column of text that are not empty."""
-        for piece in columns.pieces(self.table.column(at)):
+        """The first cells of a column of text, or items of its lists, that are not empty."""
+        for piece in map(items_in, columns.pieces(self.table.column(at))):
             if (filled := np.flatnonzero(columns.text_lengths(piece))[:SAMPLE]).size:
                 return [text[:100] for row in filled if (text := piece[int(row)].as_py())]
         return []
@@ -104,6 +105,15 @@ class Sheet:
             chunks = [chunk.cast(pa.large_string()) for chunk in chunks]
         text = columns.is_text(self.type(column))
         return pa.chunked_array(chunks or [pa.nulls(0, pa.large_string() if text else pa.int64())])
+
+
+def items_in(piece: pa.Array) -> pa.Array:
+    """The items of lists. Any other cells stay as they are."""
+    return piece.flatten() if is_list(piece.type) else piece
+
+
+def is_list(kind: pa.DataType) -> bool:
+    return hasattr(kind, "value_type") and not pa.types.is_dictionary(kind)
 
 
 def check_rows(n_rows: int) -> None:

@@ -6,6 +6,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from commsched._formats.contents.sheets import Sheet, check_rows
+from commsched._formats.readers.frames import with_range_index
 from commsched._formats.reading import Reading
 from commsched._formats.sources.files import File
 
@@ -27,7 +28,8 @@ class IpcSheet(Sheet):
                 check_rows(n_rows := n_rows + batch.num_rows)
                 batch.validate()
                 batches.append(batch)
-        super().__init__(name, pa.Table.from_batches(batches, reader.schema), reading)
+        table = pa.Table.from_batches(batches, reader.schema)
+        super().__init__(name, with_range_index(table, reading), reading)
 
     def sample(self, at: int) -> list[str]:
         self.table.column(at).validate(full=True)

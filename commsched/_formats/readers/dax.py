@@ -56,6 +56,7 @@ def read(file: File, reading: Reading) -> RecordGraph:
     if jobs and "duration" not in reading.columns and not names.candidates("duration", given, {}):
         reading.notices.append("no runtime is recorded, so every job takes 1")
     sizes = sizes_sent(files, edges, reading)
+    reading.knows_unit("runtime", "size")
     return RecordGraph(
         typed_ids(list(position)),
         *edge_ends(edges),

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 import pyarrow as pa
@@ -9,8 +11,10 @@ import pyarrow.compute as pc
 
 from commsched._errors import CommschedError
 from commsched._formats import cells
+from commsched._formats.contents.draft import Draft
 from commsched._formats.contents.shapes import GRAPH, Shape
 from commsched._formats.contents.sheets import Sheet
+from commsched._formats.readers.matrices import read_text_matrix
 from commsched._formats.reading import LineError, Reading
 from commsched._formats.roles import names
 from commsched._formats.sources.files import File
@@ -45,15 +49,20 @@ class TextSheet(Sheet):
         return f"{self.name}, line {self._lines[row]}: {column}"
 
 
-def read(file: File, reading: Reading) -> TextSheet:
+def read(file: File, reading: Reading) -> TextSheet | Draft:
     return sheet_of(file.name, _line_blocks(file), file.shape, file.format, reading)
 
 
 def sheet_of(
     name: str, blocks: Iterator[Lines], shape: Shape, format: str | None, reading: Reading
-) -> TextSheet:
+) -> TextSheet | Draft:
     lines = _first_lines(blocks)
     head = lines.texts[: dialect.HEAD_LINES].to_pylist()
+    if shape is GRAPH and reading.format == "adjacency":
+        separator = dialect.find_dialect(
+            head, shape, format, replace(reading, header=False)
+        ).separator
+        return read_text_matrix(reduce(Lines.followed_by, blocks, lines), separator, reading)
     head = [re.sub(rf"{ATTRIBUTES}$", r"\1", line) for line in head]
     if wrapped := dialect.wrapped_header(head, shape, format, reading):
         head[wrapped.start : wrapped.stop] = ["".join(head[row] for row in wrapped)]
@@ -112,8 +121,8 @@ def _refuse_bare_dot(lines: Lines) -> None:
 def _refuse_matrix(head: list[str], separator: str) -> None:
     if is_square_matrix(head, separator):
         raise CommschedError(
-            "the table is a square matrix, which is not read from text: give each edge a row, or "
-            "load it with NumPy or pandas and pass that to read with format='adjacency'"
+            "the table is a square matrix: if the entry in row i and column j is an edge i -> j, "
+            "give --format adjacency, or format= in Python"
         )
 
 

@@ -19,9 +19,9 @@ from commsched._formats.roles.tools import notice_drawing
 from commsched._formats.sources.files import File
 from commsched._formats.syntax.dot import ESCAPES, Attributes, DotFile
 from commsched._formats.values.attributes import attribute_spans
-from commsched._formats.values.doubts import notice_look_alikes
 from commsched._formats.values.ids import typed_ids
 from commsched._formats.values.numbers import is_number
+from commsched._formats.values.warnings import notice_look_alikes
 from commsched._model.checks import shown
 from commsched._model.columns import is_text, text_array, to_arrow
 

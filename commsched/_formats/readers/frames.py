@@ -1,15 +1,19 @@
-"""Tables in memory: Arrow's, and those of pandas, Polars and DuckDB."""
+"""Tables in memory: Arrow's, those of pandas, Polars and DuckDB, and lists of records."""
 
+import json
 import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from decimal import Decimal
 from typing import Any
 
 import pyarrow as pa
 
-from commsched._errors import CommschedError
+from commsched._errors import CommschedError, RowError
+from commsched._formats.contents.records import Records
 from commsched._formats.contents.sheets import Sheet
-from commsched._formats.reading import Reading
-from commsched._model.columns import narrowed
+from commsched._formats.reading import Reading, faults_in
+from commsched._model.columns import narrowed, text_array, with_nulls
 
 
 def is_table(source: object) -> bool:
@@ -56,4 +60,66 @@ def table_sheet(name: str, source: Any, reading: Reading) -> Sheet:
         raise CommschedError(
             f"cannot take this {type(source).__name__} as a table: {error}"
         ) from None
-    return Sheet(name, table, reading)
+    return Sheet(name, with_range_index(table, reading), reading)
+
+
+def range_index(schema: pa.Schema, n_rows: int, reading: Reading) -> dict[str, range]:
+    """A named `RangeIndex`, which pandas stores in the metadata and not as a column."""
+    try:
+        indexes = (schema.pandas_metadata or {}).get("index_columns", [])
+        found = {
+            str(index["name"]): range(index["start"], index["stop"], index["step"])
+            for index in indexes
+            if isinstance(index, dict) and index["name"] not in (None, *schema.names)
+        }
+        stale = [key for key, values in found.items() if len(values) != n_rows]
+    except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError):
+        return {}  # the columns are sound without it
+    for key in stale:
+        reading.notices.append(
+            f"the index {key!r} is left out, as pandas recorded it for other rows: "
+            "make it a column, with reset_index()"
+        )
+    return {} if stale else found
+
+
+def with_range_index(table: pa.Table, reading: Reading) -> pa.Table:
+    for key, values in range_index(table.schema, table.num_rows, reading).items():
+        table = table.append_column(key, with_nulls(key, values))
+    return table
+
+
+class RecordSheet(Sheet):
+    """A row for each record, and a column for each of `keys`."""
+
+    def __init__(self, name: str, records: Records, keys: Sequence[str], reading: Reading) -> None:
+        arrays = [_column(key, [one.get(key) for one in records.attributes]) for key in keys]
+        super().__init__(name, pa.Table.from_arrays(arrays, keys), reading)
+        self._fault = records.fault
+
+    @contextmanager
+    def faults(self, first_row: int = 0) -> Iterator[None]:
+        with faults_in(self.name):
+            try:
+                yield
+            except RowError as error:
+                problem = f"{error.column}: {error.problem}"
+                raise self._fault(first_row + error.row, problem) from None
+
+
+def _column(key: str, cells: list[Any]) -> pa.Array | pa.ChunkedArray:
+    """Beside lists, a missing cell is an empty list. Cells of several types become text."""
+    if any(isinstance(cell, list) for cell in cells):
+        cells = [
+            cell if isinstance(cell, list) else [] if cell is None else [cell] for cell in cells
+        ]
+    try:
+        return with_nulls(key, cells)
+    except CommschedError:
+        return text_array([_as_text(cell) for cell in cells])
+
+
+def _as_text(cell: Any) -> str:
+    if isinstance(cell, list):
+        return json.dumps(list(map(_as_text, cell)))
+    return "" if cell is None else as_typed(cell)

@@ -1,4 +1,4 @@
-"""Schedules in JSON. Any JSON that no other format recognises ends here."""
+"""Tables in JSON or JSON Lines. Any JSON that no other format recognises ends here."""
 
 from typing import Any, NoReturn
 
@@ -8,7 +8,8 @@ from commsched._errors import CommschedError
 from commsched._formats import stamps
 from commsched._formats.contents.shapes import GRAPH, SCHEDULE
 from commsched._formats.contents.sheets import Sheet
-from commsched._formats.reading import Reading
+from commsched._formats.readers.frames import RecordSheet
+from commsched._formats.reading import LineError, Reading
 from commsched._formats.roles import names
 from commsched._formats.sources.files import File
 from commsched._formats.syntax import documents
@@ -21,9 +22,9 @@ def recognises(file: File) -> bool:
 
 def read(file: File, reading: Reading) -> Sheet:
     """An object with `rows`, or just a list of rows."""
-    if file.shape is GRAPH:
-        _refuse_as_graph(documents.graph_object(file))
     document = documents.document_of(file)
+    if file.shape is not SCHEDULE:
+        return _table(file, document, reading)
     stamp = document if isinstance(document, dict) else {"rows": document}
     stamps.check_version(stamp)
     if "rows" not in stamp:
@@ -40,11 +41,23 @@ def read(file: File, reading: Reading) -> Sheet:
     return sheet
 
 
+def _table(file: File, document: Any, reading: Reading) -> Sheet:
+    """Of jobs or edges."""
+    if not isinstance(document, list) or not document:
+        if file.shape is GRAPH:
+            _refuse_as_graph(documents.graph_object(file))
+        raise CommschedError("a table in JSON is a list of objects, or has one on each line")
+    rows = documents.records_at(documents.objects_in(document, "rows"), "rows")
+    if isinstance(document, documents.JsonLines):
+        rows = rows._replace(fault=lambda row, problem: LineError(document.numbers[row], problem))
+    return RecordSheet(file.name, rows, rows.names(), reading)
+
+
 def _refuse_as_graph(document: dict[str, Any]) -> NoReturn:
     if document.get("kind") == "schedule":
         raise CommschedError("this is a schedule, not a graph")
     raise CommschedError(
-        "expected WfFormat (the key 'workflow'), SAGA's format ('task_graph') or node-link JSON "
-        "('nodes' with 'edges' or 'links'); "
+        "expected WfFormat (the key 'workflow'), SAGA's format ('task_graph'), node-link JSON "
+        "('nodes' with 'edges' or 'links'), or a list of jobs or edges; "
         f"found {names.listing(list(document))}"
     )

@@ -1,19 +1,30 @@
-"""Square matrices, as systems to solve or as adjacency matrices, and those that are in memory."""
+"""Square matrices, as systems to solve or as adjacency matrices, in memory or in delimited text."""
 
+import re
 import sys
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
-from commsched._errors import CommschedError
+from commsched._errors import CommschedError, RowError
 from commsched._formats.contents.draft import Draft
-from commsched._formats.reading import Reading
-from commsched._formats.values.ids import id_array
+from commsched._formats.contents.records import edge_ends
+from commsched._formats.reading import LineError, Reading
+from commsched._formats.roles import names
+from commsched._formats.syntax.layouts import matrix_entries
+from commsched._formats.syntax.lines import Lines
+from commsched._formats.values.ids import id_array, typed_ids
+from commsched._formats.values.numbers import spans
+from commsched._formats.values.quantities import dimension_of, in_role, text_quantities
 from commsched._model.checks import check_size
-from commsched._model.columns import to_arrow
-from commsched._runtime.arrays import Ints
+from commsched._model.columns import text_array, to_arrow
+from commsched._runtime.arrays import Floats, Ints
 
 MATRIX_FORMATS = ("mtx", "adjacency")
+_VALUES = "values"  # what `columns` calls the entries
+_AS_ROLE = f"--column size={_VALUES} or delay={_VALUES}, or columns= in Python"
+_MARK = re.compile(r"(?i)1([.,]0*)?(e\+0+)?|x|true")  # of an edge without a value
 
 
 def solve_edges(row: Ints, column: Ints, reading: Reading) -> tuple[Ints, Ints]:
@@ -26,12 +37,46 @@ def solve_edges(row: Ints, column: Ints, reading: Reading) -> tuple[Ints, Ints]:
     return column[keep].astype(np.int32), row[keep].astype(np.int32)
 
 
-def adjacency_edges(row: Ints, column: Ints, values: Any, reading: Reading) -> tuple[Ints, Ints]:
+def adjacency_draft(ids: pa.Array, row: Ints, column: Ints, values: Any, reading: Reading) -> Draft:
     """Each entry (i, j) that is not 0 is an edge i -> j."""
     filled = values != 0
-    if np.any(values[filled] != 1):
-        reading.notices.append("the matrix's values are left out")
-    return row[filled].astype(np.int32), column[filled].astype(np.int32)
+    draft = Draft(ids, row[filled].astype(np.int32), column[filled].astype(np.int32))
+    if role := _role_of_values(reading, by_default=reading.bandwidth is not None):
+        return _with_values(draft, role, spans(_VALUES, values[filled] * 1.0))
+    if np.any(values[filled] != 1) and "size" not in reading.columns:
+        reading.notices.append(f"the matrix's values are left out (to use them: {_AS_ROLE})")
+    return draft
+
+
+def _with_values(draft: Draft, role: str, values: Floats) -> Draft:
+    return draft._replace(delay=values) if role == "delay" else draft._replace(size=values)
+
+
+def _role_of_values(reading: Reading, by_default: bool) -> str | None:
+    for role in ("delay", "size"):
+        if reading.columns.get(role) and names.find(role, [_VALUES], reading.columns):
+            return role
+    return "size" if by_default and "size" not in reading.columns else None
+
+
+def read_text_matrix(lines: Lines, separator: str, reading: Reading) -> Draft:
+    """An adjacency matrix in delimited text. Its values are sizes, unless all are 1."""
+    labels, entries = matrix_entries(lines, separator)
+    ids = typed_ids(labels)
+    draft = Draft(ids, *edge_ends([(row, column) for _, row, column, _ in entries]))
+    texts = [text for *_, text in entries]
+    has_values = reading.bandwidth is not None or not all(map(_MARK.fullmatch, texts))
+    if (role := _role_of_values(reading, by_default=has_values)) is None:
+        return draft
+    if role not in reading.columns:
+        reading.notices.append(f"the matrix's values are read as sizes (to choose: {_AS_ROLE})")
+    try:
+        with in_role(role, _VALUES, reading):
+            dimension = dimension_of(role)
+            values = text_quantities(_VALUES, text_array(texts), dimension, reading, separator)
+    except RowError as error:
+        raise LineError(entries[error.row][0], error.problem) from None
+    return _with_values(draft, role, values)
 
 
 def _is_sparse(source: object) -> bool:
@@ -72,7 +117,7 @@ def read_matrix(matrix: Any, reading: Reading) -> Draft:
         reading.notices.append(
             "entry (i, j) is read as an edge i -> j (for a triangular solve, say format='mtx')"
         )
-    return Draft(ids, *adjacency_edges(row, column, values, reading))
+    return adjacency_draft(ids, row, column, values, reading)
 
 
 def _entries(matrix: Any) -> tuple[Ints, Ints, Any]:

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from commsched._formats.contents.draft import Draft
-from commsched._formats.readers.matrices import adjacency_edges, solve_edges
+from commsched._formats.readers.matrices import adjacency_draft, solve_edges
 from commsched._formats.reading import LineError, Reading
 from commsched._formats.sources.files import File
 from commsched._formats.syntax.lines import Words
@@ -18,7 +18,7 @@ _WORDS = {"pattern": 2, "real": 3, "double": 3, "integer": 3, "complex": 4}
 
 
 def recognises(file: File) -> bool:
-    return file.head.lstrip().lower().startswith(b"%%matrixmarket")
+    return not file.binary and re.match(rb"(?i)\s*%+\s*matrixmarket", file.head) is not None
 
 
 def read(file: File, reading: Reading) -> Draft:
@@ -49,7 +49,7 @@ def read(file: File, reading: Reading) -> Draft:
         values = np.ones(n_entries) if field == "pattern" else words.reals(entries, 2, "the value")
         if field == "complex":
             values = values + 1j * words.reals(entries, 3, "the value")
-        return Draft(ids, *adjacency_edges(row - 1, column - 1, values, reading))
+        return adjacency_draft(ids, row - 1, column - 1, values, reading)
     if symmetry != "general":
         row, column = high, low
     if reading.format is None and n_entries and not np.any(row == column):

@@ -2,10 +2,12 @@
 
 import os
 import re
+import stat
 from collections.abc import Iterator
 from functools import partial
 from itertools import product
 from pathlib import Path
+from typing import Any, TypeAlias
 from urllib.parse import unquote
 
 import numpy as np
@@ -13,9 +15,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from commsched._errors import CommschedError
-from commsched._formats.contents.sheets import Sheet
+from commsched._formats.contents.sheets import SAMPLE, Sheet, items_in
+from commsched._formats.readers.frames import range_index
 from commsched._formats.readers.parquet_survey import Survey, text_leaves
 from commsched._formats.reading import FileError, Reading, faults_in
+from commsched._formats.registry import BY_NAME
 from commsched._formats.roles import names
 from commsched._formats.sources.files import File
 from commsched._formats.stamps import stamp_of
@@ -24,8 +28,12 @@ from commsched._model import columns
 
 _PREFIXED_ROWS = 512  # at once, where nothing tells how long their text is
 _SAMPLED_ROWS = 16
+# In a part's name. Polars counts in hexadecimal.
+_NUMBER = re.compile(r"(?<![0-9a-z])(\d[0-9a-f]*|[0-9a-f]{8,})(?![0-9a-z])|\d+")
 _NULL = "__HIVE_DEFAULT_PARTITION__"
 _LOGS = {"_delta_log": "Delta Lake", ".hoodie": "Hudi", "metadata/*.metadata.json": "Iceberg"}
+
+Implied: TypeAlias = range | pa.Array  # a pandas index, or the one value that a path gives
 
 
 class ParquetSheet(Sheet):
@@ -35,7 +43,7 @@ class ParquetSheet(Sheet):
         self.name, self.reading, self._parts = name, reading, parts
         self._metadata: dict[str, pq.FileMetaData] = {}
         self._surveys: dict[str, Survey] = {}
-        self._keys: dict[str, pa.Array] = {}
+        self.implied: dict[str, list[Implied]] = {}  # columns that no part stores, by part
         schemas = {}
         for part in parts:
             with faults_in(part), self._open(part) as file:
@@ -50,6 +58,8 @@ class ParquetSheet(Sheet):
                     f"{part} has the columns {names.listing(schema.names)}, "
                     f"but {first} has {names.listing(self.names)}"
                 )
+        rows = self.part_rows()
+        self.imply([range_index(schemas[part], rows[part], reading) for part in parts])
 
     def _open(self, part: str, as_dictionary: list[str] | None = None) -> pq.ParquetFile:
         content = self._parts[part]
@@ -68,22 +78,29 @@ class ParquetSheet(Sheet):
     def part_rows(self) -> dict[str, int]:
         return {part: metadata.num_rows for part, metadata in self._metadata.items()}
 
-    def add_key(self, column: str, values: pa.Array) -> None:
-        """A column that has one value for each part."""
-        self._keys[column] = values
-        self.schema = self.schema.append(pa.field(column, values.type))
-        self.names = self.schema.names
+    def imply(self, by_part: list[dict[str, Any]]) -> None:
+        """Add the columns that every part has a range or a text for."""
+        for key in by_part[0]:
+            if key not in self.names and all(key in others for others in by_part):
+                values = [others[key] for others in by_part]
+                if isinstance(values[0], str):
+                    typed = _typed(columns.text_array(values))
+                    values = [typed[at : at + 1] for at in range(len(typed))]
+                self.implied[key] = values
+                self.schema = self.schema.append(pa.field(key, implied_rows(values[0], 0, 0).type))
+                self.names = self.schema.names
 
     def is_numeric(self, at: int) -> bool:
-        return self.names[at] not in self._keys and super().is_numeric(at)
+        return self.names[at] not in self.implied and super().is_numeric(at)
 
     def sample(self, at: int) -> list[str]:
-        if (column := self.names[at]) in self._keys:
+        if (column := self.names[at]) in self.implied:
             return []
         part = max(self._parts, key=lambda part: self._metadata[part].num_rows)
         with faults_in(part), self._open(part) as file:
             rows = next(file.iter_batches(_SAMPLED_ROWS, columns=[column], use_threads=False), None)
-        return [] if rows is None else [text[:100] for text in rows.column(0).to_pylist() if text]
+        texts = [] if rows is None else items_in(rows.column(0))[:SAMPLE].to_pylist()
+        return [text[:100] for text in texts if text]
 
     def least_items(self, column: str) -> int:
         return self._survey(column).values - self.n_rows  # an empty list counts as a value
@@ -108,11 +125,10 @@ class ParquetSheet(Sheet):
         return f"{self.name}: {column}"
 
     def _pieces(self, column: str) -> Iterator[pa.Array]:
-        if column in self._keys:
-            for at, metadata in enumerate(self._metadata.values()):
-                for first in range(0, metadata.num_rows, columns.PIECE_ROWS):
-                    length = min(columns.PIECE_ROWS, metadata.num_rows - first)
-                    yield self._keys[column].take(columns.to_arrow(np.full(length, at)))
+        if column in self.implied:
+            for values, n_rows in zip(self.implied[column], self.part_rows().values(), strict=True):
+                for first in range(0, n_rows, columns.PIECE_ROWS):
+                    yield implied_rows(values, first, min(columns.PIECE_ROWS, n_rows - first))
             return
         survey = self._survey(column)
         rows = survey.rows_at_once(self.n_rows)
@@ -122,6 +138,12 @@ class ParquetSheet(Sheet):
                 step = min(rows, _PREFIXED_ROWS) if survey.prefixed else rows
                 batches = file.iter_batches(step, columns=[column], use_threads=False)
                 yield from _gathered((batch.column(column) for batch in batches), step, rows)
+
+
+def implied_rows(values: Implied, first: int, length: int) -> pa.Array:
+    if isinstance(values, range):
+        return columns.with_nulls("the index", values[first : first + length]).chunk(0)
+    return values.take(columns.to_arrow(np.zeros(length, np.int64)))
 
 
 def _gathered(pieces: Iterator[pa.Array], step: int, rows: int) -> Iterator[pa.Array]:
@@ -144,16 +166,8 @@ def read(file: File, reading: Reading) -> Sheet:
 
 def folder_sheet(folder: Path, reading: Reading) -> ParquetSheet:
     """The parts below a folder, without markers such as _SUCCESS, in the order of their numbers."""
-
-    def is_part(path: Path) -> bool:
-        hidden = any(step.startswith(("_", ".")) for step in path.relative_to(folder).parts)
-        named = path.suffix.lower() in (".parquet", ".parq", ".pq", "")
-        return named and not hidden and path.is_file()
-
-    def by_number(path: Path) -> str:
-        return re.sub(r"\d+", lambda digits: digits[0].zfill(20), str(path))
-
-    paths = sorted(filter(is_part, folder.rglob("*")), key=by_number)
+    files = sorted(_files_below(folder), key=_by_number)
+    paths = list(filter(_is_part, files))
     if not paths:
         raise CommschedError("the folder holds no Parquet files")
     _refuse_logged(folder, paths)
@@ -161,11 +175,36 @@ def folder_sheet(folder: Path, reading: Reading) -> ParquetSheet:
     steps = (
         [step.partition("=") for step in path.relative_to(folder).parent.parts] for path in paths
     )
-    keys = [{key: unquote(value) for key, equals, value in path if equals} for path in steps]
-    for key in keys[0]:
-        if key not in sheet.names and all(key in others for others in keys):
-            sheet.add_key(key, _typed(columns.text_array([others[key] for others in keys])))
+    sheet.imply([{key: unquote(value) for key, equals, value in path if equals} for path in steps])
+    if others := sorted(str(path.relative_to(folder)) for path in {*files} - {*paths}):
+        reading.notices.append(f"files that are not Parquet are left out: {names.listing(others)}")
     return sheet
+
+
+def _files_below(folder: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
+    """Links are followed, unless they lead back up. What cannot be listed is an error."""
+    with faults_in(str(folder)):
+        if (real := folder.resolve()) in above:
+            return
+        paths = [path for path in folder.iterdir() if not path.name.startswith(("_", "."))]
+        folders = set(filter(Path.is_dir, paths))
+    for path in paths:
+        yield from _files_below(path, (*above, real)) if path in folders else [path]
+
+
+def _is_part(path: Path) -> bool:
+    """By its name or its first bytes. A link to nothing may have led to parts."""
+    with faults_in(str(path)):
+        if not stat.S_ISREG(path.stat().st_mode):
+            return False
+        if path.suffix.lower() in (*BY_NAME["parquet"].suffixes, ""):
+            return True
+        with path.open("rb") as file:
+            return file.read(4) in BY_NAME["parquet"].magic
+
+
+def _by_number(path: Path) -> str:
+    return _NUMBER.sub(lambda digits: digits[0].zfill(40), str(path))
 
 
 def _refuse_logged(folder: Path, parts: list[Path]) -> None:

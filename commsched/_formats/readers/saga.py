@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from commsched._errors import CommschedError
 from commsched._formats.contents.records import RecordGraph
 from commsched._formats.reading import Reading
+from commsched._formats.roles import names
 from commsched._formats.sources.files import File
 from commsched._formats.syntax.documents import (
     graph_object,
@@ -25,6 +27,12 @@ def read(file: File, reading: Reading) -> RecordGraph:
     document = graph_object(file)
     graph = member(document, "task_graph", dict, document)
     tasks, edges = objects(graph, "task_graph.tasks"), objects(graph, "task_graph.dependencies")
+    for at, edge in enumerate(edges):
+        if not {"source", "target"} <= edge.keys():
+            raise CommschedError(
+                f"task_graph.dependencies[{at}] needs the keys 'source' and 'target'; "
+                f"found {names.listing(list(edge))}"
+            )
     position = positions_by(tasks, "task_graph.tasks", "name")
     source, target = (
         np.array(

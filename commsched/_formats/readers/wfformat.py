@@ -7,7 +7,7 @@ from typing import Any
 from commsched._errors import CommschedError
 from commsched._formats.contents.records import RecordGraph, Records, edge_ends
 from commsched._formats.reading import Reading
-from commsched._formats.roles.needs import named
+from commsched._formats.roles import names
 from commsched._formats.sources.files import File
 from commsched._formats.syntax.documents import (
     Items,
@@ -26,6 +26,7 @@ from commsched._model.checks import shown
 
 _FLAT_VERSIONS = ("1.0", "1.1", "1.2", "1.3", "1.4")  # where a task holds its runtime and files
 _SPLIT_VERSIONS = ("1.5", "1.6")  # into a specification and an execution
+_STRUCTURE = ("id", "name", "parents", "children", "files", "inputFiles", "outputFiles", "command")
 
 
 def recognises(file: File) -> bool:
@@ -58,8 +59,8 @@ def _flat(workflow: dict[str, Any], reading: Reading) -> RecordGraph:
     edges = _edges(tasks, path, aliases | position)
     usual = "runtimeInSeconds" if any("runtimeInSeconds" in task for task in tasks) else "runtime"
     key = reading.columns.get("duration", usual)
-    keys = (key, *named(reading.columns).values())
-    runs = [{name: task[name] for name in keys if name in task} for task in tasks]
+    runs = _attributes(tasks, key, reading)
+    reading.knows_unit("runtime")
     if key == usual and not any(key in run for run in runs):
         reading.notices.append("no runtime is recorded, so every job takes 1")
     sizes = _sizes(lambda: _own_files(tasks, path, reading), edges, reading)
@@ -77,7 +78,8 @@ def _split(workflow: dict[str, Any], reading: Reading) -> RecordGraph:
     position = positions_by(tasks, path, "id")
     edges = _edges(tasks, path, position)
     execution = member(workflow, "workflow.execution", dict, {})
-    runs = _runs(execution, position, reading)
+    runs = _runs(execution, tasks, position, reading)
+    reading.knows_unit("size")
     sizes = _sizes(lambda: _listed_files(specification, tasks, path), edges, reading)
     _notice_machines(execution, reading)
     return RecordGraph(
@@ -107,25 +109,32 @@ def _edges(tasks: Items, path: str, position: Mapping[Any, int]) -> list[tuple[i
     )
 
 
-def _runs(execution: dict[str, Any], position: dict[Any, int], reading: Reading) -> Records:
-    """The runtime of each job, in the order of the specification."""
+def _attributes(tasks: Items, duration: str | None, reading: Reading) -> list[dict[str, Any]]:
+    """All that describes each task, so that whatever no role takes gets its notice."""
+    keys = {key for task in tasks for key in task} - {duration, *reading.columns.values()}
+    dropped = {key for key in keys if key in _STRUCTURE or names.may_play("duration", key)}
+    return [{key: task[key] for key in task if key not in dropped} for task in tasks]
+
+
+def _runs(
+    execution: dict[str, Any], tasks: Items, position: dict[Any, int], reading: Reading
+) -> Records:
+    """The attributes of each job, in the order of the specification."""
     path = "workflow.execution.tasks"
     runs = objects(execution, path, [])
     key = reading.columns.get("duration", "runtimeInSeconds")
-    keys = [name for name in (key, *named(reading.columns).values()) if name is not None]
-    if not keys or not runs:
+    if not runs or not (key or any(reading.columns.values())):
         if key is not None:
             reading.notices.append("no execution is recorded, so every job takes 1")
-        return records_at([{} for _ in position], path)
+        return records_at(_attributes(tasks, None, reading), "workflow.specification.tasks")
     row = {look_up(position, name, path): at for name, at in positions_by(runs, path, "id").items()}
     for name, job in position.items():
         if job not in row:
             raise CommschedError(f"{path} lacks job {shown(name)}")
     fault = records_at(runs, path).fault
-    attributes = [
-        {name: run.get(name) for name in keys if name == key or name in run}
-        for run in (runs[row[job]] for job in range(len(position)))
-    ]
+    required = {key: None} if key else {}
+    both = [{**required, **task, **runs[row[job]]} for job, task in enumerate(tasks)]
+    attributes = _attributes(both, key, reading)
     return Records(attributes, lambda job, problem: fault(row[job], problem))
 
 
@@ -177,7 +186,9 @@ def _own_files(tasks: Items, tasks_path: str, reading: Reading) -> list[Files]:
                 own.read.add(name)
             else:
                 own.written[name] = size
-        if files and key == "size":
+        if key == "sizeInBytes":
+            reading.knows_unit("size")
+        elif files:
             reading.notices.append("the files' sizes are taken as written, in bytes or kilobytes")
     return found
 

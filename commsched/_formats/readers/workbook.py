@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from commsched._errors import CommschedError, missing_extra
+from commsched._formats.contents.draft import Draft
 from commsched._formats.contents.sheets import Sheet
 from commsched._formats.readers.delimited import sheet_of
 from commsched._formats.readers.frames import as_typed
@@ -21,7 +22,7 @@ from commsched._model.checks import shown
 from commsched._model.columns import text_array
 
 
-def read(file: File, reading: Reading) -> Sheet:
+def read(file: File, reading: Reading) -> Sheet | Draft:
     content = file.content if isinstance(file.content, bytes) else file.content.read_bytes()
     if suffix_of(file.name) == ".mpp":
         raise CommschedError(

@@ -67,6 +67,7 @@ GRAPH_ROLES = ("source", "target", "delay", "size", "job", "parents", "duration"
 # These may mean something else, as a cost in money does, so their use gets a notice.
 _WEAK = {"cost", "weight", "time", "size", "commcost", "communicationcost", *_UNITS.split()}
 _ONLY_AS_NUMBERS = {*_COMMUNICATION.split(), *_RUNNING.split(), *_UNITS.split()}
+_AFTER = ("after", "dep", "depends", "upstream")
 
 ON_ARROWS = "activities on arrows are not read as jobs: list each with its predecessors"
 _EVENT = re.compile(r"i|j|tail|head|.+(node|event)")  # at an end of such an arrow
@@ -140,6 +141,28 @@ def find(
     if not found and chosen.get(role) is not None:
         raise CommschedError(f"there is no {noun} {chosen[role]!r}; found {listing(names)}")
     return found[0] if found else None
+
+
+def end_and_start(names: Sequence[str], chosen: Chosen) -> tuple[str, str] | None:
+    """From `duration=END-START`, unless that is the name of one column."""
+    if not (text := chosen.get("duration")) or candidates("duration", names, chosen):
+        return None
+    for dash in re.finditer("-", text):
+        sides = text[: dash.start()], text[dash.end() :]
+        ends, starts = (candidates("duration", names, {"duration": side.strip()}) for side in sides)
+        if ends and starts:
+            return ends[0], starts[0]
+    return None
+
+
+def tells_parents(name: str) -> bool:
+    """Such as 'ctrl_deps' or 'runAfter', but not 'department' or 'dependency_type'."""
+    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)
+    return any(may_play("parents", word) or word.lower() in _AFTER for word in (name, *words[-1:]))
+
+
+def tells_output(name: str) -> bool:
+    return re.search(r"^out|out$|output|result|produce|writ", plain(name)) is not None
 
 
 def numbered_parents(names: Sequence[str]) -> list[str]:

@@ -1,7 +1,7 @@
-"""The columns, or attributes, for durations by kind, memory, pins and groups.
+"""The columns, or attributes, for durations by kind, memory, results, pins and groups.
 
 Files from elsewhere use the same names for other things. So these roles are never guessed: the
-caller names them, or commsched stored the file.
+caller names them, or commsched stored the file. Only `duration:KIND` can mean nothing else.
 """
 
 import re
@@ -18,10 +18,12 @@ from commsched._model.needs import BY_KIND
 # A notice offers a column of such a name.
 _LIKELY = {
     "memory": re.compile(r"(mem|memory|ram)(weight|(in)?bytes|[kmg]i?b)?"),
+    "output": re.compile(r"(out|output|result)(size|(size)?((in)?bytes|[kmg]i?b))"),
     "host": re.compile(r"host|pin|pinned(to)?"),
     "together": re.compile(r"together|colocat(e|ion)(group)?"),
 }
 OF_JOBS = tuple(_LIKELY)
+LABELS = ("host", "together")  # the others are numbers
 
 
 def is_need(role: object) -> bool:
@@ -50,10 +52,10 @@ def find_needs(
     noun: str = "column",
 ) -> dict[str, str]:
     """The name for each of these roles. If `required`, those that the caller named must be here."""
-    needs = {}
-    if stored:
-        own = (name for name in found if is_need(name) and name not in chosen)
-        needs = {name: name for name in own if name in _LIKELY or "duration" not in chosen}
+    has_rival = of_kinds(named(chosen)) or names.candidates("duration", found, {})
+    by_kind = "duration" not in chosen and (stored or not has_rival)
+    own = (name for name in found if is_need(name) and name not in chosen)
+    needs = {name: name for name in own if (stored if name in _LIKELY else by_kind)}
     listed = _listed_kinds(found, chosen)
     for role, name in (listed | named(chosen)).items():
         choice = {role: _spelled(name, found) if role.startswith(BY_KIND) else name}
@@ -111,7 +113,7 @@ def notice_unused(
     own: Collection[str] = (),
 ) -> None:
     """`notice_numbers` for jobs. The `free` names have no role, and some of them are `numeric`."""
-    offers = {role: name for name in free if (role := _likely_role(name)) and role not in needs}
+    offers = {role: name for name in free if (role := likely_role(name)) and role not in needs}
     numeric = [name for name in numeric if name not in offers.values()]
     kinds = {BY_KIND + name: name for name in numeric if not (tells_dates(name) or name.isdigit())}
     if not (of_kinds(needs) or of_kinds(offers)):
@@ -126,8 +128,13 @@ def notice_unused(
         if role not in chosen and role.partition(":")[0] not in chosen
     }
     has_durations = "duration" in chosen or of_kinds({**needs, **offers}) or found.get("duration")
-    if "duration" in found and not has_durations and len(kinds) > 1:
-        reading.notices.append(f"if each is the duration on one kind of host: {flags(kinds)}")
+    if "duration" in found and not has_durations:
+        ends, starts = (names.candidates(role, numeric, {}) for role in ("end", "start"))
+        if ends and starts:
+            elapsed = flags({"duration": f"{ends[0]}-{starts[0]}"})
+            reading.notices.append(f"if a job takes from its start to its end: {elapsed}")
+        elif len(kinds) > 1:
+            reading.notices.append(f"if each is the duration on one kind of host: {flags(kinds)}")
     if offers:
         left_out = names.listing(list(offers.values()))
         reading.notices.append(
@@ -135,6 +142,6 @@ def notice_unused(
         )
 
 
-def _likely_role(name: str) -> str | None:
+def likely_role(name: str) -> str | None:
     fits = (role for role, form in _LIKELY.items() if form.fullmatch(names.plain(name)))
     return name if is_need(name) else next(fits, None)

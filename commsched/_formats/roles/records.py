@@ -27,18 +27,25 @@ def record_roles(graph: RecordGraph, reading: Reading, jobs_listed: bool) -> Rol
         required=not jobs_listed,
         noun="attribute",
     )
-    duration = None if of_kinds(needs) else jobs.find("duration", required=not jobs_listed)
+    duration, start = names.end_and_start(jobs.names, reading.columns) or (None, None)
+    if duration is None and not of_kinds(needs):
+        duration = jobs.find("duration", required=not jobs_listed)
     if duration is None and "duration" not in reading.columns and not of_kinds(needs):
         duration = graph.fallback_duration
     delay = edges.find("delay")
-    result_size = jobs.result_size(duration)
-    size = edges.find("size", required=result_size is None)
+    output = None if "output" in reading.columns else jobs.output(duration)
+    size = edges.find("size", required=output is None)
     if size is not None and all(size in edge for edge in graph.edges.attributes):
-        result_size = None
-    of_jobs = {"duration": duration, "size": result_size}
-    used = (duration, result_size, *needs.values())
+        output = None
+    of_jobs = {"duration": duration, "size": output}
+    needs |= {"output": output} if output else {}
+    used = (duration, start, *needs.values())
     free = [key for key in jobs.names if key not in (*used, *graph.jobs.ignored)]
-    notice_unused(of_jobs, needs, free, jobs.unused(*used), reading, graph.jobs.own)
+    if unread := list(filter(names.tells_parents, free)):
+        reading.notices.append(
+            f"the values in {names.listing(unread)} are left out (they add no edges)"
+        )
+    notice_unused(of_jobs, needs, free, jobs.unused(*used, *unread), reading, graph.jobs.own)
     of_edges = {"delay": delay, "size": size}
     notice_numbers(of_edges, edges.unused(delay, size), reading, graph.edges.own)
     if duration is None and not of_kinds(needs):
@@ -47,7 +54,7 @@ def record_roles(graph: RecordGraph, reading: Reading, jobs_listed: bool) -> Rol
         notice_labels("delay", edges.worded_labels(), reading)
     for key in edges.of_links():
         notice_links(key, (edge.get(key) for edge in graph.edges.attributes), reading)
-    return Roles(duration=duration, delay=delay, size=size, result_size=result_size, needs=needs)
+    return Roles(duration=duration, start=start, delay=delay, size=size, needs=needs)
 
 
 class _Attributes:
@@ -86,7 +93,7 @@ class _Attributes:
             return None
         return names.find(role, keys, self._chosen, "attribute")
 
-    def result_size(self, duration: str | None) -> str | None:
+    def output(self, duration: str | None) -> str | None:
         """OneStopParallel gives each job a `comm_weight`, where others size the edges."""
         keys = [key for key in self.names if key != duration]
         if "size" not in self._chosen:

@@ -1,5 +1,6 @@
 """The roles of a table's columns."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -10,9 +11,14 @@ from commsched._formats import cells
 from commsched._formats.contents.sheets import Sheet
 from commsched._formats.roles import names
 from commsched._formats.roles.links import may_tell_links, notice_links
-from commsched._formats.roles.needs import find_needs, notice_unused, of_kinds
+from commsched._formats.roles.needs import find_needs, likely_role, notice_unused, of_kinds
 from commsched._formats.roles.outlines import notice_summary_rows
-from commsched._formats.roles.unused import are_numbers, could_be_read, notice_numbers
+from commsched._formats.roles.unused import (
+    are_numbers,
+    could_be_read,
+    is_placeholder,
+    notice_numbers,
+)
 from commsched._formats.stamps import holds_needs
 from commsched._formats.values.text import read_text
 from commsched._model.checks import shown
@@ -27,9 +33,9 @@ class Roles(NamedTuple):
     source: str | None = None
     target: str | None = None
     duration: str | None = None
+    start: str | None = None  # if there is one, `duration` holds the ends
     delay: str | None = None
     size: str | None = None
-    result_size: str | None = None  # of a job, for each edge that leaves it
     needs: Mapping[str, str] = {}  # by role: see needs.py
 
 
@@ -49,9 +55,7 @@ def job_list_roles(sheet: Sheet) -> Roles:
     """Of a table that only lists jobs."""
     with sheet.faults():
         needs = _find_needs(sheet, required=False)
-        job, duration = _find(sheet, "job") + (
-            [None] if of_kinds(needs) else _find(sheet, "duration")
-        )
+        (job,), (duration, start) = _find(sheet, "job"), _find_duration(sheet, needs)
         if job is None:
             raise CommschedError(
                 f"a table of jobs needs a column job; found {names.listing(sheet.names)}: "
@@ -61,8 +65,8 @@ def job_list_roles(sheet: Sheet) -> Roles:
         unread = names.candidates("parents", sheet.names, {})
         _notice_left_out(sheet, unread, "a table of jobs beside a graph adds no edges")
         outline = notice_summary_rows(sheet, job)
-        _notice_of_jobs(sheet, duration, needs, [job, *unread, outline])
-    return Roles(job=job, duration=duration, needs=needs)
+        _notice_of_jobs(sheet, duration, needs, [job, start, *unread, outline])
+    return Roles(job=job, duration=duration, start=start, needs=needs)
 
 
 def _find_needs(sheet: Sheet, required: bool) -> dict[str, str]:
@@ -78,6 +82,15 @@ def _find(sheet: Sheet, *roles: str) -> list[Any]:
         if not names.needs_numbers(name) or _is_readable(sheet, at)
     ]
     return [names.find(role, sheet.names if role in chosen else fit, chosen) for role in roles]
+
+
+def _find_duration(sheet: Sheet, needs: Mapping[str, str], required: bool = True) -> Sequence[Any]:
+    """`Roles.duration` and `Roles.start`."""
+    chosen = sheet.reading.columns
+    if elapsed := names.end_and_start(sheet.names, chosen):
+        return elapsed
+    wanted = not of_kinds(needs) and (required or names.candidates("duration", sheet.names, chosen))
+    return _find(sheet, "duration")[0] if wanted else None, None
 
 
 def _is_readable(sheet: Sheet, at: int) -> bool:
@@ -119,18 +132,40 @@ def _jobs_layout(sheet: Sheet, jobs_listed: bool) -> Roles:
     beside_roles = (role if role in chosen else f"{role}s" for role in ("delay", "size"))
     job, parents, delays, sizes = used = _find(sheet, "job", "parents", *beside_roles)
     _refuse_spread_parents(sheet, parents)
-    wanted = not jobs_listed or names.candidates("duration", sheet.names, chosen)
     needs = _find_needs(sheet, required=not jobs_listed)
-    (duration,) = _find(sheet, "duration") if wanted and not of_kinds(needs) else [None]
-    others = [name for name in sheet.names if name not in (*used, duration, *needs.values())]
+    duration, start = _find_duration(sheet, needs, required=not jobs_listed)
+    others = [name for name in sheet.names if name not in (*used, duration, start, *needs.values())]
     unread = names.of_edges(others)
-    if "parents" not in chosen:
-        unread += [name for name in others if names.may_play("parents", name)]
+    unread += [name for name in others if name not in unread and _lists_jobs(sheet, name, job)]
     _notice_left_out(sheet, unread, f"a job's edges come from {shown(parents)}")
     outline = notice_summary_rows(sheet, job)
     _notice_links(sheet, [*used, *needs.values()])
-    _notice_of_jobs(sheet, duration, needs, [*used, *unread, outline])
-    return Roles(job=job, parents=parents, duration=duration, delay=delays, size=sizes, needs=needs)
+    _notice_of_jobs(sheet, duration, needs, [*used, start, *unread, outline])
+    return Roles(
+        job=job,
+        parents=parents,
+        duration=duration,
+        start=start,
+        delay=delays,
+        size=sizes,
+        needs=needs,
+    )
+
+
+def _lists_jobs(sheet: Sheet, column: str, job: str) -> bool:
+    """Whether its name, or else the first word of most of its first cells, points to other jobs."""
+    if names.tells_parents(column):
+        return True
+    kind = sheet.type(column)
+    if not (holds_text(getattr(kind, "value_type", kind)) and is_text(sheet.type(job))):
+        return False
+    ids, sample = (sheet.sample(sheet.names.index(name)) for name in (job, column))
+    if likely_role(column) or are_numbers(column, sample) or sample[:3] == ids[:3]:
+        return False
+    firsts = [
+        re.split("[,;|]", cell)[0].strip("[]'\" ") for cell in sample if not is_placeholder(cell)
+    ]
+    return 2 * sum(first in ids or first.split(" ")[0] in ids for first in firsts) > len(firsts)
 
 
 def _notice_of_jobs(

@@ -8,12 +8,10 @@ from typing import Any
 
 from commsched._formats.reading import Reading
 from commsched._formats.roles import names
-from commsched._formats.values.durations import is_duration
 from commsched._model.checks import shown
+from commsched._model.units import has_unit
 
-_AMOUNT = re.compile(
-    r"[~≈]?[$€£¥]? ?[-+]?[.,]?\d[\d.,' ]*([eE][-+]?\d+)? ?([$€£¥%]|[kKMGT]?i?B|[kKMG])?"
-)
+_AMOUNT = re.compile(r"[~≈]?[$€£¥]? ?[-+]?[.,]?\d[\d.,' ]*([eE][-+]?\d+)? ?([$€£¥%])?")
 # Such as '3 Tage', '2 working days', '1/2 day' or '2-3 weeks', which no role could take.
 _QUANTITY = re.compile(
     r"(?i)[-+~]?\d[\d.,]*( ?[-/\u2013] ?\d[\d.,]*)? ?(\w+[ -])?"
@@ -21,7 +19,7 @@ _QUANTITY = re.compile(
     r"|semana|cycle|point|pt|byte|[kmgt]?flop)s?|tage?|std|stunden?|wochen?|eur|usd|gbp|chf)[.?]?"
 )
 _NO_VALUE = re.compile(
-    r"(?i)[-\u2013\u2014?.]*|#?n/?a|nan|null|none|tb[acd]|unknown|inf(inity)?|\u221e"
+    r"(?i)[-\u2013\u2014?.]*|#?n/?a|nan|null|none|tb[acd]|unknown|\[\]|inf(inity)?|\u221e"
 )
 # A number that ends a label and stands apart: 'load (5)' or 'load 5s', but not 'Task 5'.
 _UNIT = r"(?:[mu]?s|secs?|mins?|h|hrs?|hours?|d|days?|w|wks?|weeks?|[kKMGT]?i?B)"
@@ -62,7 +60,8 @@ def _is_number(value: Any) -> bool:
     if isinstance(value, numbers.Number | datetime.timedelta | datetime.date):
         return not isinstance(value, bool)
     text = str(value)[:100].strip() if isinstance(value, str | list) else ""
-    return is_duration(text) or any(form.fullmatch(text) for form in (_AMOUNT, _LIST, _TIME))
+    is_quantity = has_unit(text, "time") or has_unit(text, "size")
+    return is_quantity or any(form.fullmatch(text) for form in (_AMOUNT, _LIST, _TIME))
 
 
 def _is_quantity(value: Any) -> bool:

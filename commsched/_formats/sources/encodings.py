@@ -29,7 +29,7 @@ class _LongWord(Exception):
 
 def text_blocks(first: bytes, rest: Iterator[bytes], reading: Reading) -> Iterator[bytes]:
     """Each ends with a line feed."""
-    encoding = _declared_encoding(first, reading)
+    encoding = declared_encoding(first, reading)
     blocks: Iterator[bytes] = chain([first], rest)
     if encoding is not None and encoding != "utf-8":
         blocks = _recoded(blocks, encoding)
@@ -59,7 +59,7 @@ def text_blocks(first: bytes, rest: Iterator[bytes], reading: Reading) -> Iterat
         raise LineError(line, reading.id_too_long()) from None
 
 
-def _declared_encoding(content: bytes, reading: Reading) -> str | None:
+def declared_encoding(content: bytes, reading: Reading) -> str | None:
     for mark, encoding in _MARKS.items():
         if content.startswith(mark):
             return encoding

@@ -13,7 +13,7 @@ from commsched._errors import CommschedError
 from commsched._formats.contents.shapes import GRAPH, Shape
 from commsched._formats.reading import Reading
 from commsched._formats.registry import FORMATS
-from commsched._formats.sources.encodings import text_blocks
+from commsched._formats.sources.encodings import declared_encoding, text_blocks
 from commsched._formats.sources.streams import GZIP_MAGIC, STANDARD_INPUT, byte_blocks, gunzipped
 
 MAX_BYTES = 2**33  # unpacked, of all but Parquet and Arrow on disk
@@ -24,9 +24,10 @@ _FOREIGN = {
     b"\x28\xb5\x2f\xfd": "compressed with zstd: unpack it, or use gzip",
     b"\xfd7zXZ": "compressed with xz: unpack it, or use gzip",
 }
+_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
 # How the text of a graph begins when commsched has stored it.
 _STORED = re.compile(
-    rb"job([,\t])parents\1duration(\1delays)?(\1sizes)?\r?\n|digraph \{\s+graph \[commsched_"
+    rb"job([,\t])parents\1duration(:|(\1delays)?(\1sizes)?\r?\n)|digraph \{\s+graph \[commsched_"
 )
 
 
@@ -74,6 +75,13 @@ class File:
             reading.allow_any_id()
         self._unread = text_blocks(self._first, self._rest, reading)
         self._ahead: list[bytes] = []
+
+    def seems_binary(self) -> bool:
+        """Whether it has control characters, first or often, that no encoding explains."""
+        if self.binary or declared_encoding(self._first, self._reading) not in (None, "utf-8"):
+            return False
+        start, head = self._first[:32], self._first[:4096].replace(b"\0", b"")
+        return len(_CONTROL.findall(start)) > 1 or len(_CONTROL.findall(head)) > 1 + len(head) / 50
 
     @cached_property
     def content(self) -> Path | bytes:

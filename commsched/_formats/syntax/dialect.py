@@ -24,8 +24,8 @@ class Dialect(NamedTuple):
     skip: int  # lines above the data
 
 
-def split(line: str, separator: str) -> list[str]:
-    line = line[:_LONGEST_HEADER].rstrip("\n").replace("\n", " ")  # of a wrapped header
+def split(line: str, separator: str, longest: int | None = _LONGEST_HEADER) -> list[str]:
+    line = line[:longest].rstrip("\n").replace("\n", " ")  # of a wrapped header
     if separator == SPACES:
         line = " ".join(line.split())
     row = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
@@ -139,8 +139,8 @@ def find_dialect(
     if reading.header and _has_other_header(rows, widest, shape, reading):
         return Dialect(separator, rows[widest], data[widest] + 1)
     # A line such as `#1,#2` stays, to be refused if it could be a row.
-    doubtful = (row for row in range(data[0]) if re.match(r" *#+[^#\s]", head[row]))
-    return Dialect(separator, [], next(doubtful, data[0]))
+    unclear = (row for row in range(data[0]) if re.match(r" *#+[^#\s]", head[row]))
+    return Dialect(separator, [], next(unclear, data[0]))
 
 
 def _has_other_header(rows: list[list[str]], widest: int, shape: Shape, reading: Reading) -> bool:
@@ -160,8 +160,8 @@ def refuse_unclear_first_row(
     line: int, first: Sequence[str], spaced: bool, reading: Reading
 ) -> None:
     """For an edge on the first line that touches no other: it may be a header."""
-    doubt = f"{shown(first[0])} and {shown(first[1])} occur nowhere else, and may be a header"
+    warning = f"{shown(first[0])} and {shown(first[1])} occur nowhere else, and may be a header"
     advice = f"if so, name the columns ({names.how_to_name('ROLE')}); if not, give --no-header"
     if not spaced:
-        raise LineError(line, f"{doubt}: {advice}")
-    reading.notices.append(f"line {line} is read as an edge, but {doubt}: {advice}")
+        raise LineError(line, f"{warning}: {advice}")
+    reading.notices.append(f"line {line} is read as an edge, but {warning}: {advice}")

@@ -10,7 +10,7 @@ import numpy as np
 from commsched._errors import CommschedError
 from commsched._formats.contents.records import Records
 from commsched._formats.reading import MAX_DEPTH, LineError
-from commsched._formats.registry import suffix_of
+from commsched._formats.registry import BY_NAME, suffix_of
 from commsched._formats.sources.files import File, line_at
 from commsched._model.checks import shown
 
@@ -38,13 +38,20 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return found
 
 
+_DECODER = json.JSONDecoder(object_pairs_hook=_object)
+
+
 def parse(text: bytes) -> Any:
     _check_depth(text)
+    return _loaded(text)
+
+
+def _loaded(text: bytes, first_line: int = 1) -> Any:
     try:
-        return json.loads(text.decode().rstrip(), object_pairs_hook=_object)
+        return _DECODER.decode(text.decode().rstrip())
     except json.JSONDecodeError as error:
         raise LineError(
-            error.lineno, f"malformed JSON at column {error.colno}: {error.msg}"
+            first_line - 1 + error.lineno, f"malformed JSON at column {error.colno}: {error.msg}"
         ) from None
     except ValueError as error:
         raise CommschedError(f"malformed JSON: {error}") from None
@@ -57,8 +64,28 @@ def is_json(file: File) -> bool:
 def document_of(file: File) -> Any:
     """Parsed once, however many formats look at it."""
     if file.parsed is None:
-        file.parsed = parse(file.text)
+        file.parsed = _parse_lines(file.text) if _is_json_lines(file) else parse(file.text)
     return file.parsed
+
+
+def _is_json_lines(file: File) -> bool:
+    if file.format == "jsonl" or suffix_of(file.name) in BY_NAME["jsonl"].suffixes:
+        return file.head.lstrip().startswith(b"{")
+    return re.match(rb"\s*\{.*\}\s*\n\s*\{", file.head) is not None
+
+
+class JsonLines(list[Any]):
+    """The value on each line that has one."""
+
+    numbers: list[int]
+
+
+def _parse_lines(text: bytes) -> JsonLines:
+    _check_depth(text)
+    lines = {at: line for at, line in enumerate(text.split(b"\n"), 1) if line.strip()}
+    values = JsonLines(_loaded(line, at) for at, line in lines.items())
+    values.numbers = list(lines)
+    return values
 
 
 def has_key(file: File, *keys: str) -> bool:

@@ -7,6 +7,8 @@ from itertools import dropwhile
 import numpy as np
 import pyarrow.compute as pc
 
+from commsched._errors import CommschedError
+from commsched._formats.reading import LineError
 from commsched._formats.roles import names
 from commsched._formats.roles.unused import is_placeholder
 from commsched._formats.syntax.dialect import HEAD_LINES, is_remark, split
@@ -15,7 +17,7 @@ from commsched._formats.values.numbers import is_number
 from commsched._model.columns import to_numpy
 
 _AMOUNT = re.compile(r"\W{0,2}\d")  # as it starts
-_NO_ENTRY = re.compile(r"(0([.,]0*)?(e[-+]0+)?|-)?", re.IGNORECASE)
+_NO_ENTRY = re.compile(r"(0([.,]0*)?(e[-+]0+)?|-|false)?", re.IGNORECASE)
 
 
 def second_table(lines: Lines, separator: str, header: list[str]) -> int | None:
@@ -52,6 +54,54 @@ def _is_header(
     is_narrower = len(below) == len(row) < len(header) and any(map(_AMOUNT.match, below))
     is_named = all(map(names.is_usual, words.values()))
     return is_wider or is_narrower or is_named or any(map(is_numeric.get, words))
+
+
+def matrix_entries(
+    lines: Lines, separator: str
+) -> tuple[list[str], list[tuple[int, int, int, str]]]:
+    """The labels of a square matrix, and the line, row, column and text of each entry but 0.
+
+    Labels may stand across the top, down the side, in both places or in neither.
+    """
+    numbered = zip(lines.numbers.tolist(), lines.texts.to_pylist(), strict=True)
+    rows = {at: split(text, separator, None) for at, text in numbered if not is_remark(text)}
+    rows = dict(dropwhile(lambda row: not any(row[1][1:]), rows.items()))  # any title
+    while rows and not any(rows[last := max(rows)]) and len(rows) > len(rows[last]):
+        del rows[last]
+    if not rows:
+        raise CommschedError("the file holds no matrix")
+    first, *others = rows.values()
+    down = [row[0] for row in others]
+    across = first[-len(down) :]
+    if set(across) == set(down) and not all(map(_NO_ENTRY.fullmatch, down)):
+        top, left = 1, 1
+    else:
+        top, left = int(len(rows) == len(first) + 1), int(len(rows) == len(first) - 1)
+        if (
+            not (top or left)
+            and len(set(down)) == len(down) > 2
+            and not any(map(_AMOUNT.match, down))
+        ):
+            raise CommschedError("the matrix must have the same labels down as across")
+        plain = [row[0] for row in rows.values()] if left else list(map(str, range(len(rows))))
+        across = down = first if top else plain
+    position = {label: at for at, label in enumerate(down)}
+    if len(position) < len(down) or "" in position:
+        raise CommschedError(
+            f"the matrix is not square, or a label is empty or repeated: {names.listing(down)}"
+        )
+    entries = []
+    for row, (line, cells) in enumerate(list(rows.items())[top:]):
+        if len(cells) - left != len(down):
+            problem = (
+                f"{len(cells) - left} entries, but a square matrix has {len(down)} in each row"
+            )
+            raise LineError(line, problem)
+        filled = (pair for pair in zip(across, cells[left:], strict=True) if pair[1] != "0")
+        entries += [
+            (line, row, position[to], text) for to, text in filled if not _NO_ENTRY.fullmatch(text)
+        ]
+    return down, entries
 
 
 def is_square_matrix(head: Sequence[str], separator: str) -> bool:

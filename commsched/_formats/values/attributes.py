@@ -3,7 +3,6 @@
 import datetime
 import numbers
 from decimal import Decimal
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,15 +10,10 @@ import numpy as np
 from commsched._errors import CommschedError, RowError
 from commsched._formats.contents.records import Records
 from commsched._formats.reading import Reading, items_of
-from commsched._formats.values.durations import (
-    in_seconds,
-    is_duration,
-    names_days,
-    notice_seconds,
-    why_no_duration,
-)
-from commsched._formats.values.numbers import parse_numbers, spans
+from commsched._formats.values.quantities import dimension_of, in_role, text_quantities
 from commsched._model.checks import MAX_TIME, is_timedelta, shown
+from commsched._model.columns import text_array
+from commsched._model.units import has_unit
 from commsched._runtime.arrays import Floats
 
 
@@ -31,7 +25,7 @@ def as_span(value: Any) -> float:
     try:
         number = float(value)
     except ValueError:
-        raise ValueError(why_no_duration(str(value)) or "is not a number") from None
+        raise ValueError("is not a number") from None
     except OverflowError:
         number = np.inf
     if not 0 <= number < MAX_TIME:
@@ -51,35 +45,35 @@ def attribute_spans(records: Records, key: str | None, default: float = 0.0) -> 
     return found
 
 
-def attribute_times(
-    records: Records, key: str | None, reading: Reading, default: float = 0.0
+def attribute_quantities(
+    records: Records, key: str | None, role: str, reading: Reading, default: float = 0.0
 ) -> Floats | None:
-    """Like `attribute_spans`, but values with units of time give seconds."""
-    try:
-        return attribute_spans(records, key, default)
-    except CommschedError:
-        given = {row: found[key] for row, found in enumerate(records.attributes) if key in found}
-        texts = [_as_text(value) for value in given.values()]
-        if key is None or not any(map(is_duration, texts)):
-            raise
-    seconds = np.full(len(records.attributes), default)
-    amounts_of = partial(parse_numbers, key, decimal=reading.decimal, separator=",")
-    try:
-        with items_of(rows := np.array(list(given))):
-            seconds[rows] = spans(key, in_seconds(key, texts, amounts_of))
-    except RowError as error:
-        raise records.fault(error.row, f"{key} {error.problem}") from None
-    notice_seconds(key, names_days(texts), reading)
-    return seconds
+    """Like `attribute_spans`, but values may have units."""
+    if key is None:
+        return None
+    with in_role(role, key, reading):
+        try:
+            return attribute_spans(records, key, default)
+        except CommschedError:
+            given = {row: one[key] for row, one in enumerate(records.attributes) if key in one}
+            texts, dimension = list(map(_as_text, given.values())), dimension_of(role)
+            if not any(has_unit(text, dimension) for text in texts):
+                raise
+        values = np.full(len(records.attributes), default)
+        try:
+            with items_of(rows := np.array(list(given))):
+                values[rows] = text_quantities(key, text_array(texts), dimension, reading, ",")
+        except RowError as error:
+            raise records.fault(error.row, f"{key} {error.problem}") from None
+        return values
 
 
 def _as_text(value: Any) -> str:
     if isinstance(value, datetime.timedelta):
         return f"{value.total_seconds()} s"
-    if isinstance(value, np.timedelta64) and np.datetime_data(value.dtype)[0] not in (
+    has_length = is_timedelta(value) and np.datetime_data(value.dtype)[0] not in (
         "Y",
         "M",
         "generic",
-    ):
-        return f"{value / np.timedelta64(1, 's')} s"
-    return str(value)
+    )
+    return f"{value / np.timedelta64(1, 's')} s" if has_length else str(value).strip()

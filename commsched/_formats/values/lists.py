@@ -13,9 +13,9 @@ import pyarrow.compute as pc
 
 from commsched._errors import RowError
 from commsched._formats import cells
-from commsched._formats.contents.sheets import Sheet
+from commsched._formats.contents.sheets import Sheet, is_list
 from commsched._formats.reading import items_of
-from commsched._formats.values.numbers import parsed, parsed_times, spans, typed_spans
+from commsched._formats.values.quantities import dimension_of, in_role, quantities
 from commsched._formats.values.text import read_text
 from commsched._model import columns
 from commsched._model.checks import shown
@@ -142,7 +142,7 @@ def _by_row(items: list[pa.Array], rows: list[Ints]) -> tuple[pa.Array, Ints]:
 
 def list_items(name: str, piece: pa.Array) -> tuple[pa.Array, Ints]:
     """The items of lists, and their counts. A single value is a list of one or none."""
-    if hasattr(piece, "flatten") and hasattr(piece.type, "value_type"):
+    if is_list(piece.type):
         columns.refuse_nulls(name, piece)
         items, counts = piece.flatten(), columns.to_numpy(pc.list_value_length(piece))
     else:
@@ -161,32 +161,38 @@ def in_lists(counts: Ints, first_item: int = 0) -> Iterator[None]:
         raise RowError(error.column, int(row), error.problem) from None
 
 
-def beside_parents(
-    sheet: Sheet, column: str | None, expected: Ints, *, are_times: bool = True
-) -> Floats | None:
+def holds_lists(sheet: Sheet, column: str) -> bool:
+    """Whether some cell of a column of numbers may have more than one."""
+    if not columns.is_text(kind := sheet.type(column)):
+        return is_list(kind)
+    comma = "" if sheet.separator == ";" or sheet.reading.decimal else ","
+    return bool(cells.matches(read_text(sheet, column), rf"\[|\d.*[\s;|{comma}]\.?\d").any())
+
+
+def beside_parents(sheet: Sheet, column: str | None, role: str, expected: Ints) -> Floats | None:
     """The numbers in lists that have one for each parent."""
     if column is None:
         return None
-    parts, all_counts = [], []
+    parts, all_counts, dimension = [], [], dimension_of(role)
 
     def convert(name: str, piece: pa.Array) -> None:
         items, counts = list_items(name, piece)
         with in_lists(counts):
-            parts.append(typed_spans(sheet, are_times, name, items))
+            parts.append(quantities(sheet, dimension, name, items))
         all_counts.append(counts)
 
-    if columns.is_text(sheet.type(column)):
-        # The space in `3 days` separates nothing.
-        texts = cells.replaced(read_text(sheet, column), r"(\d) +(\pL)", r"\1\2")
-        items, rows = split_numbers(texts, expected)
-        parse = parsed_times if are_times else parsed
-        with items_of(rows):
-            parts.append(spans(column, parse(sheet, column, items)))
-        all_counts.append(np.bincount(rows, minlength=len(expected)))
-    else:
-        list(sheet.each(column, convert))
-    counts = columns.joined(all_counts)
-    if (wrong := counts != expected).any():
-        row = int(wrong.argmax())
-        raise RowError(column, row, f"{counts[row]} values for {expected[row]} parents")
+    with in_role(role, column, sheet.reading):
+        if columns.is_text(sheet.type(column)):
+            # The space in `3 days` separates nothing.
+            texts = cells.replaced(read_text(sheet, column), r"(\d) +(\pL)", r"\1\2")
+            items, rows = split_numbers(texts, expected)
+            with items_of(rows):
+                parts.append(quantities(sheet, dimension, column, items))
+            all_counts.append(np.bincount(rows, minlength=len(expected)))
+        else:
+            list(sheet.each(column, convert))
+        counts = columns.joined(all_counts)
+        if (wrong := counts != expected).any():
+            row = int(wrong.argmax())
+            raise RowError(column, row, f"{counts[row]} values for {expected[row]} parents")
     return columns.joined(parts, np.float64)

@@ -1,9 +1,8 @@
-"""Durations by kind, memory, pins and groups: columns and attributes in which values may lack."""
+"""Durations by kind, memory, results, pins and groups: all that a job may lack."""
 
 import math
 import re
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,9 +14,9 @@ from commsched._formats import cells
 from commsched._formats.contents.records import Records
 from commsched._formats.contents.sheets import Sheet
 from commsched._formats.reading import Reading, items_of
-from commsched._formats.values.attributes import attribute_spans, attribute_times
+from commsched._formats.values.attributes import attribute_quantities
 from commsched._formats.values.ids import unguarded
-from commsched._formats.values.numbers import parsed, parsed_times, spans, typed_spans
+from commsched._formats.values.quantities import dimension_of, in_role, quantities
 from commsched._formats.values.text import read_text
 from commsched._model import columns
 from commsched._model.needs import as_labels
@@ -28,14 +27,16 @@ NO_VALUE = f"(?i)^({_NOTHING})$"
 CANNOT_RUN = f"(?i)^({_NOTHING}|\\+?(inf|infinity|infinite|\u221e)|[x\u00d7]|no)$"
 
 
-def column_spans(sheet: Sheet, column: str, *, of_kind: bool, field: int | None = None) -> Floats:
-    """Durations `of_kind`, which are infinite where they lack, or memory, which is then 0."""
+def column_spans(sheet: Sheet, column: str, role: str, field: int | None = None) -> Floats:
+    """Where a value lacks, a duration is infinite, and anything else is 0."""
+    of_kind = role == "duration"
 
-    def filled(values: cells.Texts, lacks: Flags, read: Any) -> Floats:
+    def filled(values: cells.Texts, lacks: Flags) -> Floats:
         found = np.full(len(values), np.inf if of_kind else 0.0)
         if not lacks.all():
             with items_of(np.flatnonzero(~lacks)):
-                found[~lacks] = read(column, cells.select(values, ~lacks))
+                given = cells.select(values, ~lacks)
+                found[~lacks] = quantities(sheet, dimension_of(role), column, given)
         return found
 
     def typed(_: str, piece: pa.Array) -> Floats:
@@ -43,24 +44,20 @@ def column_spans(sheet: Sheet, column: str, *, of_kind: bool, field: int | None 
         lacks = columns.to_flags(piece.is_null(nan_is_null=True))
         if of_kind and pa.types.is_floating(piece.type):
             lacks = lacks | (columns.to_numpy(piece) == np.inf)
-        return filled(piece, lacks, partial(typed_spans, sheet, of_kind))
+        return filled(piece, lacks)
 
-    if not columns.is_text(sheet.type(column)):
-        return columns.joined(list(sheet.each(column, typed)), np.float64)
-    with sheet.faults():
-        texts, parse = read_text(sheet, column), parsed_times if of_kind else parsed
-        lacks = cells.matches(texts, CANNOT_RUN if of_kind else NO_VALUE)
-        return filled(texts, lacks, lambda name, given: spans(name, parse(sheet, name, given)))
+    with in_role(role, column, sheet.reading), sheet.faults():
+        if not columns.is_text(sheet.type(column)):
+            return columns.joined(list(sheet.each(column, typed)), np.float64)
+        texts = read_text(sheet, column)
+        return filled(texts, cells.matches(texts, CANNOT_RUN if of_kind else NO_VALUE))
 
 
 def struct_kinds(sheet: Sheet, column: str | None) -> dict[str, Floats]:
     """From a column of durations such as `{"cpu": 4, "gpu": 1}`."""
     if column is None or not pa.types.is_struct(kinds := sheet.type(column)):
         return {}
-    return {
-        kind.name: column_spans(sheet, column, of_kind=True, field=at)
-        for at, kind in enumerate(kinds)
-    }
+    return {kind.name: column_spans(sheet, column, "duration", at) for at, kind in enumerate(kinds)}
 
 
 def column_labels(sheet: Sheet, column: str, *, stored: bool) -> pa.Array | None:
@@ -84,23 +81,19 @@ def _typed_labels(texts: pa.Array) -> pa.Array:
     return texts.take(columns.to_arrow(first, lacks))
 
 
-def _given(jobs: Records, key: str, of_kind: bool) -> Records:
-    """Without the values that stand for none."""
+def attribute_need(jobs: Records, key: str, role: str, reading: Reading) -> Floats | None:
+    """Like `column_spans`."""
+    nothing, default = (CANNOT_RUN, math.inf) if role == "duration" else (NO_VALUE, 0.0)
 
     def lacks(value: Any) -> bool:
         if isinstance(value, str | float | np.floating):
-            return bool(re.match(CANNOT_RUN if of_kind else NO_VALUE, str(value).strip()))
+            return bool(re.match(nothing, str(value).strip()))
         return value is None
 
-    return jobs._replace(attributes=[{} if lacks(job.get(key)) else job for job in jobs.attributes])
-
-
-def attribute_kind(jobs: Records, key: str, reading: Reading) -> Floats | None:
-    return attribute_times(_given(jobs, key, of_kind=True), key, reading, default=math.inf)
-
-
-def attribute_memory(jobs: Records, key: str) -> Floats | None:
-    return attribute_spans(_given(jobs, key, of_kind=False), key)
+    given = jobs._replace(
+        attributes=[{} if lacks(job.get(key)) else job for job in jobs.attributes]
+    )
+    return attribute_quantities(given, key, role, reading, default)
 
 
 def attribute_labels(jobs: Records, key: str, *, stored: bool) -> pa.Array | None:
@@ -120,5 +113,5 @@ def mapped_kinds(jobs: Records, key: str | None, reading: Reading) -> dict[str, 
     for kind in dict.fromkeys(kind for one in values if isinstance(one, Mapping) for kind in one):
         name = f"{key}[{kind!r}]"
         own = [{name: one.get(kind) if isinstance(one, Mapping) else one} for one in values]
-        by_kind[kind] = attribute_kind(jobs._replace(attributes=own), name, reading)
+        by_kind[kind] = attribute_need(jobs._replace(attributes=own), name, "duration", reading)
     return by_kind

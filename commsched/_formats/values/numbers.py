@@ -1,30 +1,18 @@
-"""Durations, delays and sizes, from columns that are typed or text, and from attributes."""
+"""Numbers in text, with either decimal mark."""
 
 import re
 from contextlib import suppress
-from functools import partial
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from commsched._errors import CommschedError, RowError
 from commsched._formats import cells
 from commsched._formats.contents.sheets import Sheet
-from commsched._formats.reading import items_of
-from commsched._formats.values.durations import (
-    in_seconds,
-    is_duration,
-    names_days,
-    notice_seconds,
-    why_no_duration,
-)
-from commsched._formats.values.text import read_text
+from commsched._formats.reading import Spelling
 from commsched._model import columns
 from commsched._runtime.arrays import Floats
 
-_MICROSECONDS_PER_DAY = 86_400 * 10**6
 _NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,]*([eE][-+]?\d+)?")
 
 
@@ -54,14 +42,24 @@ def _decimal_mark(name: str, texts: cells.Texts, separator: str) -> str:
 
 
 def parse_numbers(
-    name: str, texts: cells.Texts, decimal: str | None, separator: str
+    name: str,
+    texts: cells.Texts,
+    decimal: str | None,
+    separator: str,
+    seen: set[tuple[str, Spelling]] | None = None,
 ) -> cells.Texts:
-    """Float64, from text with either decimal mark and with or without groups of thousands."""
+    """Float64, with or without groups of thousands. `seen` gets the mark, if it mattered."""
+    seen = set() if seen is None else seen
     if decimal == "." or (decimal is None and separator != ";"):
         with suppress(pa.ArrowInvalid):
-            return texts.cast(pa.float64())
+            numbers = texts.cast(pa.float64())
+            if any(cells.matches(piece, r"\.").any() for piece in columns.pieces(texts)):
+                seen.add((name, Spelling.POINT))
+            return numbers
     texts = pc.utf8_trim_whitespace(texts)
     mark = decimal or _decimal_mark(name, texts, separator)
+    if cells.matches(texts, "[.,]").any():
+        seen.add((name, Spelling.POINT if mark == "." else Spelling.COMMA))
     problem = f"is not a number with the decimal mark {mark!r}"
     cells.refuse(name, texts, ~cells.matches(texts, _number_pattern(mark)), problem)
     digits = cells.replaced(texts, rf"[^-+\deE{mark}]", "")
@@ -74,53 +72,3 @@ def parsed(sheet: Sheet, column: str, texts: cells.Texts) -> cells.Texts:
 
 def spans(name: str, values: Any) -> Floats:
     return columns.as_spans(name, values, len(values), "rows")
-
-
-def parsed_times(sheet: Sheet, column: str, texts: cells.Texts) -> cells.Texts:
-    """Like `parsed`, but for text that may have units of time, which gives seconds."""
-    try:
-        return parsed(sheet, column, texts)
-    except RowError as error:
-        text = texts[error.row].as_py()
-        if not is_duration(text) and why_no_duration(text) is None:
-            raise
-    encoded = cells.one_array(texts).dictionary_encode()
-    kinds, distinct = columns.to_numpy(encoded.indices), encoded.dictionary.to_pylist()
-    with items_of(np.unique(kinds, return_index=True)[1]):
-        seconds = in_seconds(column, distinct, partial(parsed, sheet, column))
-    notice_seconds(column, names_days(distinct), sheet.reading)
-    return columns.to_arrow(seconds[kinds])
-
-
-def _interval_lengths(name: str, values: pa.Array) -> pa.Array:
-    """DuckDB's timedeltas, each of which is months, days and nanoseconds."""
-    columns.refuse_nulls(name, values)
-    months, days, nanoseconds = np.array(values.to_pylist(), np.int64).reshape(-1, 3).T
-    columns.refuse_first(name, months != 0, months, "months have no fixed length: give days")
-    microseconds = days * _MICROSECONDS_PER_DAY + nanoseconds // 1000
-    return columns.to_arrow(microseconds).cast(pa.duration("us"))
-
-
-def typed_spans(sheet: Sheet, are_times: bool, name: str, values: pa.Array) -> Floats:
-    if pa.types.is_time(values.type) and are_times:  # as a spreadsheet's 0:05:30 arrives
-        ticks = values.cast(pa.int32() if values.type.bit_width == 32 else pa.int64())
-        values = ticks.cast(pa.int64()).cast(pa.duration(values.type.unit))
-    if pa.types.is_interval(values.type) and are_times:
-        values = _interval_lengths(name, values)
-    if pa.types.is_duration(values.type):
-        if not are_times:
-            raise CommschedError(f"{name} must hold numbers, not {values.type}")
-        notice_seconds(name, False, sheet.reading)
-    return spans(name, values)
-
-
-def read_spans(sheet: Sheet, column: str | None, *, are_times: bool = True) -> Floats | None:
-    """Durations or delays, which `are_times`, or sizes."""
-    if column is None:
-        return None
-    if not columns.is_text(sheet.type(column)):
-        parts = sheet.each(column, partial(typed_spans, sheet, are_times))
-        return columns.joined(list(parts), np.float64)
-    with sheet.faults():
-        parse = parsed_times if are_times else parsed
-        return spans(column, parse(sheet, column, read_text(sheet, column)))

@@ -31,11 +31,14 @@ def sizes_sent(
         for job, passed in zip(files, arrived, strict=True)
         for name in (job.read & made) - passed - job.written.keys()
     }
-    if stray:
-        reading.notices.append(
-            f"files that pass between jobs without an edge are left out ({len(stray):,}, such as "
-            f"{shown(min(stray, key=str))})"
-        )
+    inputs = {name for job in files for name in job.read} - made
+    for left_out, what in (
+        (stray, "files that pass between jobs without an edge"),
+        (inputs, "input files that no job writes"),
+    ):
+        if left_out:
+            example = shown(min(left_out, key=str))
+            reading.notices.append(f"{what} are left out ({len(left_out):,}, such as {example})")
     return sizes
 
 

@@ -45,11 +45,11 @@ def write_graph(dag: DagData, path: str | os.PathLike[str], names: pa.Array | No
 
 
 def _tell_how_to_read(dag: DagData, path: str) -> None:
-    from commsched._formats.roles.needs import flags, is_need
+    from commsched._formats.roles.needs import OF_JOBS, flags
 
-    needs = {name: name for name in dag.rows(slice(0)).column_names if is_need(name)}
-    advice = f"{path} cannot record the roles of its columns: read it with {flags(needs)}"
-    warnings.warn(advice, CommschedWarning, stacklevel=4)
+    if needs := {name: name for name in dag.rows(slice(0)).column_names if name in OF_JOBS}:
+        advice = f"{path} cannot record the roles of its columns: read it with {flags(needs)}"
+        warnings.warn(advice, CommschedWarning, stacklevel=4)
 
 
 def write_slices(

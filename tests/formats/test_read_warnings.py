@@ -114,7 +114,9 @@ def test_no_option_is_ignored(tmp_path):
         assert f"{role}=x does not apply" in refusal(edges, columns={role: "x"})
     assert "source=x does not apply" in refusal(jobs, columns={"source": "x"})
     assert read(jobs, columns={"delay": "x"})[1] == {("a", "b"): 6}
-    assert read(jobs, columns={"size": "x"}, bandwidth=2)[1] == {("a", "b"): 3}
+    assert read(jobs, "gets from its parent", columns={"size": "x"}, bandwidth=2)[1] == {
+        ("a", "b"): 3
+    }
     for header in (0, None, "infer"):
         assert "True or False" in refusal(edges, header=header)
 
