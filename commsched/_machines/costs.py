@@ -61,6 +61,13 @@ def _machine_on(platform: Platform | None, host: int) -> int:
 
 
 @inlined
+def _has_neighbours(platform: Platform | None) -> bool:
+    if platform is None:
+        return False
+    return len(platform.host) >= len(platform.first_machine)
+
+
+@inlined
 def _site_of(platform: Platform | None, machine: int) -> int:
     if platform is None:
         return machine
@@ -105,6 +112,12 @@ def usual_delay(problem: Problem, edge: int) -> float:
 def cores_beside(problem: Problem, machine: int) -> tuple[int, int]:
     """The first machine of this one's host, and one past the last."""
     return _cores_beside(problem.platform, machine)
+
+
+@inlined
+def has_neighbours(problem: Problem) -> bool:
+    """Whether some host has several cores."""
+    return _has_neighbours(problem.platform)
 
 
 @inlined

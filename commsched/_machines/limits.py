@@ -1,11 +1,13 @@
 """Where jobs may run and what they hold there, for kernels. Hosts go by `Platform`."""
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from commsched._model.demands import FREE, Demands
 from commsched._model.needs import MEMORY
+from commsched._model.resources import Scarce
 from commsched._runtime.arrays import Floats, Ints, frozen, ints
 
 _BY_JOB = ("pin", "group", "memory", "assignment", "held")
@@ -46,6 +48,26 @@ def new_limits(demands: Demands, order: Ints) -> Limits:
     capacity = supply[:, 0].copy() if holds_memory else demands.capacity[order]
     arrays = pin, demands.group.copy(), memory, capacity, ints(0), held, supply
     return Limits._make((binds, *map(frozen, arrays), holds_memory))
+
+
+def demands_on(limits: Limits, hosts: Ints, work: Floats, kind: Ints) -> Demands | None:
+    """The same limits on some of the hosts, whose kinds are given. None if a job has none left."""
+    used, kind = np.unique(kind, return_inverse=True)
+    work = work if len(used) == work.shape[1] else np.ascontiguousarray(work[:, used])
+    number = np.full(len(limits.capacity) + 1, FREE, np.int32)
+    number[hosts] = np.arange(len(hosts))
+    pin, group, memory, capacity = number[limits.pin], *limits[2:4], limits.capacity[hosts]
+    if limits.binds and (np.any((pin == FREE) != (limits.pin == FREE)) or _strands(work)):
+        return None
+    if len(hosts) == 1:
+        pin = pin[:0]
+    names = (MEMORY,) * limits.holds_memory
+    scarce = Scarce(names, limits.held, limits.supply[hosts] if len(limits.held) else limits.supply)
+    return Demands(work, kind.astype(np.int32), pin, group, memory, capacity, scarce)
+
+
+def _strands(work: Floats) -> bool:
+    return bool(functools.reduce(np.minimum, work.T).max(initial=0.0) == np.inf)
 
 
 def units_of(limits: Limits | Demands, n_jobs: int) -> Ints:

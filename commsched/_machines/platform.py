@@ -141,13 +141,6 @@ def mean_costs(platform: Platform) -> Floats:
     )
 
 
-def among_first(platform: Platform, machines: int) -> Platform:
-    """The same links, with the means taken over the first machines alone."""
-    tables = platform.delay, platform.bandwidth, platform.stride
-    cores = np.diff(np.minimum(platform.first_machine, machines))
-    return platform._replace(usual=_usual(tables, mean_costs(platform), cores))
-
-
 def new_platform(
     cluster: ClusterData,
     tables: tuple[Floats, Floats, int],

@@ -62,6 +62,7 @@ class Placement(NamedTuple):
     makespan: float
     stats: Mapping[str, Any] = MappingProxyType({})
     is_true: bool = False  # known to keep to all limits, with times that allow for sharing
+    keeps_limits: bool = False  # known to, though its transfers may have been timed alone
 
 
 @inlined
@@ -82,6 +83,12 @@ def is_limited(problem: Problem) -> bool:
     return problem.platform is not None and problem.platform.limits.binds
 
 
+def spans_time(problem: Problem) -> bool:
+    """Whether a job's host can limit the hosts of jobs that run at any other time."""
+    limits = None if problem.platform is None else problem.platform.limits
+    return limits is not None and len(limits.memory) + len(limits.group) > 0
+
+
 def is_shared(problem: Problem) -> bool:
     """Whether transfers share their hosts' connections."""
     return problem.platform is not None and len(problem.platform.connection) > 0
@@ -98,10 +105,14 @@ def typical_delay(problem: Problem) -> float:
     return problem.latency + (float(problem.transfer.mean()) if len(problem.transfer) else 0.0)
 
 
+def speeds(problem: Problem) -> Floats:
+    """By machine."""
+    return np.ones(problem.machines) if problem.platform is None else problem.platform.speed
+
+
 def speed_shares(problem: Problem) -> Floats:
     """Each machine's part of the total speed."""
-    speed = np.ones(problem.machines) if problem.platform is None else problem.platform.speed
-    return speed[: problem.machines] / speed[: problem.machines].sum()
+    return (speed := speeds(problem)) / speed.sum()
 
 
 def even_load(problem: Problem) -> float:

@@ -1,7 +1,8 @@
 """A schedule under construction: all that a scheduler needs to know of its machines.
 
-It asks `may_run`, `ready_time` and `costs.run_time`, and then calls `put`. Speeds, kinds, links,
-shared connections, pins, groups and memory are all behind those four.
+It asks when a job's inputs can be on a machine, and for its `earliest` start from then on, which
+may be never. Then it tells what it chose, by `commit`. Speeds, kinds, links, shared connections,
+pins, groups, memory and resources are all behind these steps.
 """
 
 from typing import NamedTuple
@@ -24,8 +25,15 @@ from commsched._machines.state.copies import (
     delivered_by,
     new_copies,
 )
+from commsched._machines.state.idle_slots import IdleSlots, first_fit
 from commsched._machines.state.reservations import Reservations
-from commsched._machines.state.room import memory_left, reserve_memory
+from commsched._machines.state.room import (
+    holds_back,
+    memory_left,
+    memory_needed,
+    reserve,
+    room_from,
+)
 from commsched._model.checks import MAX_ROWS
 from commsched._model.edges import parent_at, parent_edges
 from commsched._runtime.arrays import Floats, Ints
@@ -100,11 +108,35 @@ def may_run(problem: Problem, placed: Partial, job: int, machine: int) -> bool:
 
 
 @inlined
-def put(problem: Problem, placed: Partial, job: int, machine: int, start: float) -> float:
+def with_room_from(
+    problem: Problem, placed: Partial, job: int, machine: int, after: float
+) -> float:
+    """When the machine's host can hold the job, whatever the machine itself does."""
+    added = 0.0
+    if holds_back(placed.reservations):
+        added = memory_needed(problem, placed.reservations, job, machine)
+    return room_from(problem, placed.reservations, job, machine, after, added)
+
+
+@inlined
+def earliest(
+    problem: Problem, placed: Partial, idle: IdleSlots, job: int, machine: int, ready: float
+) -> float:
+    """The first start from `ready` on at which the machine is idle and its host has room."""
+    duration = run_time(problem, job, machine)
+    while True:
+        start = max(ready, idle.opens[first_fit(idle, machine, ready, duration)])
+        ready = with_room_from(problem, placed, job, machine, start)
+        if not holds_back(placed.reservations) or ready == start:
+            return start
+
+
+@inlined
+def commit(problem: Problem, placed: Partial, job: int, machine: int, start: float) -> float:
     """Add a row, and return its end."""
     row, job = unsigned(placed.size[0]), unsigned(job)
     end = start + run_time(problem, job, machine)
-    reserve_memory(problem, placed.reservations, job, machine)
+    reserve(problem, placed.reservations, job, machine, start, end)
     if reserves_connections(placed.reservations):
         fetch_inputs(problem, placed.reservations, placed.copies, job, machine, True)
     placed.size[0] = row + 1

@@ -1,11 +1,10 @@
-"""Problems made from another: turned around, cut down, or with fewer machines."""
+"""Problems made from another: turned around, cut down, simplified, or on fewer hosts."""
 
 from typing import Any
 
 import numpy as np
 
-from commsched._machines.limits import with_jobs
-from commsched._machines.platform import among_first
+from commsched._machines.limits import demands_on, with_jobs
 from commsched._machines.problem import Problem, is_limited, new_problem
 from commsched._model.cluster import ClusterData
 from commsched._model.graph import Graph, Lists, build_graph, transposed
@@ -72,42 +71,61 @@ def induced(problem: Problem, jobs: Ints) -> Problem:
     )
 
 
-def with_first_machines(problem: Problem, count: int) -> Problem:
-    """On a cluster, `count` has to end a host."""
-    platform = None if problem.platform is None else among_first(problem.platform, count)
-    return problem._replace(machines=count, platform=platform)
+def at_mean_times(problem: Problem) -> Problem:
+    """With kinds, each job takes its mean time over the machines that can run it."""
+    if (platform := problem.platform) is None or platform.work.shape[1] == 1:
+        return problem
+    able, slowness = platform.work < np.inf, np.bincount(platform.kind, 1 / platform.speed)
+    total = (np.where(able, platform.work, 0.0) * slowness).sum(axis=1)
+    return problem._replace(duration=frozen(total / (able @ np.bincount(platform.kind))))
 
 
-def with_fewer_machines(problem: Problem) -> Problem:
-    """About half of them: on a cluster, the first hosts. The same problem if it has just one."""
-    count = 0 if is_limited(problem) else problem.machines // 2
-    if count and problem.platform is not None:
-        ends = problem.platform.first_machine
-        count = int(ends[max(1, int(np.searchsorted(ends, count, "right")) - 1)])
-    return with_first_machines(problem, count) if 0 < count < problem.machines else problem
+def with_pooled_cores(problem: Problem) -> Problem:
+    """Each host as one machine, with the speed of all its cores."""
+    if (platform := problem.platform) is None:
+        return problem
+    first, cores = platform.first_machine[:-1], np.diff(platform.first_machine)
+    number = frozen(np.arange(len(first) + 1, dtype=np.int32))
+    speed, kind = frozen(platform.speed[first] * cores), frozen(platform.kind[first])
+    hosts = platform._replace(host=number[:-1], first_machine=number, speed=speed, kind=kind)
+    times = {"duration": frozen(problem.duration / cores[0]), "work": problem.work / cores[0]}
+    return problem._replace(platform=hosts, machines=len(first), **times)
 
 
-def with_hosts(problem: Problem, hosts: Ints) -> tuple[Problem, Ints]:
-    """The problem as if only these hosts had been given, and its machines' numbers here.
+def without_resident_memory(problem: Problem) -> Problem:
+    if (platform := problem.platform) is None:
+        return problem
+    limits = platform.limits._replace(memory=frozen(np.empty(0)))
+    return problem._replace(platform=platform._replace(limits=limits))
 
-    It lies on the same grid, so its plans hold here too. No limits may bind.
+
+def restrict(problem: Problem, hosts: Ints, slowdown: float = 0) -> tuple[Problem, Ints] | None:
+    """The problem on these hosts alone, with its limits, and its machines' numbers here.
+
+    It lies on the same grid, so its plans hold here too. It has no `assignment` yet. None if some
+    job could run on none of the hosts. With a `slowdown`, shared connections become plain links
+    that are this many times slower.
     """
-    platform = problem.platform
-    assert platform is not None and not platform.limits.binds
+    if (platform := problem.platform) is None:
+        return problem._replace(machines=len(hosts)), hosts.astype(np.int32)
     first, cores = platform.first_machine[hosts], np.diff(platform.first_machine)[hosts]
+    if (demands := demands_on(platform.limits, hosts, platform.work, platform.kind[first])) is None:
+        return None
 
     def among(table: Floats) -> Any:
-        return (
-            table.reshape(platform.stride, -1)[np.ix_(hosts, hosts)]
-            if platform.stride
-            else table[1]
-        )
+        side = platform.stride
+        return table.reshape(side, -1)[np.ix_(hosts, hosts)] if side else table[1]
 
+    delay, bandwidth = among(platform.delay), among(platform.bandwidth)
     connection = platform.connection[hosts] if len(platform.connection) else None
-    tables = among(platform.delay), among(platform.bandwidth)
-    cluster = ClusterData(cores.astype(np.int64), platform.speed[first], *tables, None, connection)
-    graph = Graph(*problem[:4], platform.work[:, 0], platform.own_delay, platform.size)
-    fewer = new_problem(graph, cluster, 0, step=problem.step, once=problem.once)
+    if connection is not None and slowdown:
+        slower = np.minimum(bandwidth, connection.min() / slowdown)
+        bandwidth = np.where(np.eye(len(hosts)), bandwidth, slower) if np.ndim(slower) else slower
+        connection = None
+    speed = platform.speed[first]
+    cluster = ClusterData(cores.astype(np.int64), speed, delay, bandwidth, None, connection)
+    graph = Graph(*problem[:4], problem.duration, platform.own_delay, platform.size)
+    fewer = new_problem(graph, cluster, 0, step=problem.step, once=problem.once, demands=demands)
     machine = np.repeat(first - np.cumsum(cores) + cores, cores) + np.arange(cores.sum())
     machine = machine if fewer.platform is None else machine[fewer.platform.number]
     return fewer._replace(transfer_price=problem.transfer_price), machine.astype(np.int32)

@@ -62,6 +62,8 @@ def scarce_resources(dag: DagData, cluster: ClusterData, memory: Floats) -> Scar
             scarce[name] = np.minimum(supply, np.maximum(most, supply[supply < np.inf].max()))
     if not scarce:
         return nothing_scarce()
+    if CORES not in scarce and cluster.cores.min() < dag.n_jobs:  # so that the table says it all
+        held[CORES], scarce[CORES] = np.ones(dag.n_jobs), cluster.cores.astype(float)
     by_job = np.column_stack([held[name] for name in scarce])
     return Scarce(tuple(scarce), by_job, np.column_stack(list(scarce.values())))
 

@@ -15,7 +15,7 @@ class Method(NamedTuple):
 
     @property
     def takes_limits(self) -> bool:
-        """Kinds, pins, groups and memory. Any of them may forbid a copy."""
+        """Kinds, pins, groups, memory and resources. Any of them may forbid a copy."""
         return not self.always_copies
 
     def load(self) -> Callable[..., Any]:

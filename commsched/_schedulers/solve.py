@@ -5,14 +5,17 @@ from typing import Any
 
 from commsched._errors import CommschedError
 from commsched._machines.feasibility import keep_if_shorter, true_plan
+from commsched._machines.hosts import user_numbers
 from commsched._machines.problem import (
     Placement,
     Problem,
+    holds_resources,
     horizon_of,
     is_exact,
     is_limited,
     named,
     posed,
+    shortest,
 )
 from commsched._model.checks import MAX_TIME, span, whole_number
 from commsched._model.cluster import ClusterData, times_are_whole
@@ -21,9 +24,9 @@ from commsched._model.demands import as_hosts
 from commsched._model.plan import Plan
 from commsched._runtime.arrays import Flags, frozen
 from commsched._runtime.control import Progress, Run, supervise
+from commsched._schedulers.assignment import DoesNotFit, serial, with_assignment
 from commsched._schedulers.fast.greedy import greedy
 from commsched._schedulers.methods import METHODS
-from commsched._schedulers.serial import serial, with_assignment
 
 
 def solve(
@@ -62,39 +65,38 @@ def solve(
         )
     once = once if once is not None and once.any() else None
     check_method(method, options, copies=once is None)
-    if time_limit is not None:
-        deadline = time.monotonic() + span("time_limit", time_limit)
-        if "deadline" in METHODS[method].options:
-            options["deadline"] = deadline
+    deadline = time.monotonic() + span("time_limit", 0 if time_limit is None else time_limit)
+    if time_limit is not None and "deadline" in METHODS[method].options:
+        options["deadline"] = deadline
     whole = times_are_whole(dag, cluster, delay)
     scheduler = METHODS[method].load()
     problem: Problem | None = None
 
-    def pose(horizon: float) -> Problem:
-        plain = _pose(dag, as_hosts(dag, cluster or count), delay, once, horizon)
-        if is_limited(plain) and not METHODS[method].takes_limits:
+    def pose(horizon: float, run: Run) -> Problem:
+        plain = _pose(dag, as_hosts(dag, cluster or count), delay, once, horizon, run, deadline)
+        if (is_limited(plain) or holds_resources(plain)) and not METHODS[method].takes_limits:
             raise CommschedError(
                 f"method {method!r} cannot keep to the graph's {_limits_named(dag)}: "
                 "use 'auto', 'fast' or 'list'"
             )
         if not METHODS[method].weighs_transfers:
             return plain
-        # Past the ceiling for one transfer, a higher price changes nothing.
+        # Past the upper bound for one transfer, a higher price changes nothing.
         return plain._replace(
             transfer_price=float(min(transfer_cost / count, 2 * plain.upper_bound))
         )
 
     def place(run: Run, horizon: float) -> tuple[Placement, bool]:
         nonlocal problem
-        problem = pose(max(horizon, exact_until))
+        problem = pose(max(horizon, exact_until), run)
         if timeout is not None and run.kept is None:
-            run.keep(named(serial(problem), "fast"))
+            run.keep(named(serial(problem)._replace(is_true=True), "fast"))
             if method not in ("auto", "fast"):
                 keep_if_shorter(problem, run, named(greedy(problem, run), "fast"))
         found = scheduler(problem, run, seed, **options)
         rows = true_plan(problem, found, run)
         if rows is None or (rows.makespan > problem.upper_bound and options.get("compact", True)):
-            rows = serial(problem)._replace(stats=found.stats)
+            rows = shortest([true_plan(problem, serial(problem), run)])._replace(stats=found.stats)
         if rows.makespan >= MAX_TIME:
             raise CommschedError("the makespan is past the limit of 2**53: use a larger unit")
         return rows, is_exact(problem, rows)
@@ -107,8 +109,8 @@ def solve(
         return rows
 
     rows = supervise(place_exactly, threads, progress, timeout)
-    problem = problem or pose(horizon_of(dag.work, machines))
-    rows = true_plan(problem, rows, Run()) or named(serial(problem), "fast")
+    problem = problem or pose(horizon_of(dag.work, machines), Run())
+    rows = rows or named(serial(problem), "fast")
     stats = dict(rows.stats)
     return Plan(
         dag=dag,
@@ -118,9 +120,7 @@ def solve(
         method=stats.pop("method", method),
         seed=seed,
         job=frozen(rows.job),
-        machine=frozen(
-            rows.machine if problem.platform is None else problem.platform.number[rows.machine]
-        ),
+        machine=frozen(user_numbers(problem, rows.machine)),
         start=frozen(rows.start),
         whole=whole,
         bound_bars_copies=once is not None and (bool(once.all()) or "lower_bound" in stats),
@@ -131,15 +131,24 @@ def solve(
 
 
 def _pose(
-    dag: DagData, machines: int | ClusterData, delay: float, once: Flags | None, horizon: float
+    dag: DagData,
+    machines: int | ClusterData,
+    delay: float,
+    once: Flags | None,
+    horizon: float,
+    run: Run,
+    deadline: float,
 ) -> Problem:
     problem = posed(dag, machines, delay, horizon=horizon, once=once)
     if isinstance(machines, ClusterData):
-        problem = with_assignment(problem, machines)
+        try:
+            problem = with_assignment(problem, run, deadline)
+        except DoesNotFit as misfit:
+            raise misfit.refusal(problem, machines) from None
     if problem.upper_bound >= MAX_TIME:
         raise CommschedError("the makespan is past the limit of 2**53: use a larger unit")
     if problem.upper_bound >= problem.step * MAX_TIME:  # limits can force slow hosts, and transfers
-        return _pose(dag, machines, delay, once, problem.upper_bound)
+        return _pose(dag, machines, delay, once, problem.upper_bound, run, deadline)
     return problem
 
 
@@ -149,7 +158,7 @@ def _limits_named(dag: DagData) -> str:
         "host": "pins (host)",
         "together": "groups (together)",
     }
-    return " and ".join(words.get(name, name) for name in dag.needs.given())
+    return " and ".join(words.get(name, name) for name in dag.needs.given() if name != "output")
 
 
 def check_method(method: str, options: dict[str, Any], copies: bool) -> None:

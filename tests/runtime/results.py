@@ -7,9 +7,9 @@ from scipy import sparse
 import commsched as cs
 from commsched._machines.problem import new_problem
 from commsched._runtime.control import Run
-from commsched._schedulers.improve.anneal import anneal
+from commsched._schedulers.assignment import serial
 from commsched._schedulers.methods import METHODS
-from commsched._schedulers.serial import serial
+from commsched._schedulers.search.rows import anneal
 from commsched.threads import Program, TriangularSolver
 from tests.reference import random_case
 

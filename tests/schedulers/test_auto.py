@@ -10,12 +10,12 @@ from commsched._machines.problem import grid_step, new_problem
 from commsched._runtime.chance import new_random
 from commsched._runtime.control import Run
 from commsched._schedulers.auto import race as auto
-from commsched._schedulers.improve.anneal import anneal, can_anneal
 from commsched._schedulers.improve.passes import relist
 from commsched._schedulers.improve.sweep import Sweep, sweep
 from commsched._schedulers.lists.insertion import Style
 from commsched._schedulers.lists.methods import CANDIDATES
 from commsched._schedulers.methods import METHODS, Method
+from commsched._schedulers.search.rows import anneal, can_anneal
 from tests.reference import as_plan, cases, check, random_case
 
 

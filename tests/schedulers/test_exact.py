@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 
 import commsched as cs
 from commsched._runtime.control import Run
+from commsched._schedulers.assignment import serial
 from commsched._schedulers.exact import method
 from commsched._schedulers.methods import METHODS
-from commsched._schedulers.serial import serial
 from tests.brute_force import optimum
 from tests.clusters import ClusterCase, Hosts, check_on_cluster, cluster_cases, random_hosts
 from tests.devices import DeviceCase, check_on_devices, device_cases, tiny_device_case

@@ -21,6 +21,11 @@ class Admission(NamedTuple):
     last_start: Floats  # by host
 
 
+def held_by_jobs(problem: Problem) -> Floats:
+    """[job, resource]."""
+    return platform_of(problem).limits.held
+
+
 def supply_beside(problem: Problem, job: Ints, machine: Ints) -> Floats:
     """[host, resource]: what is left beside the memory that these rows hold for the whole plan."""
     platform = platform_of(problem)

@@ -62,7 +62,11 @@ def _start_early(problem: Problem, rows: _Rows, clock: Clock, watch: Ints) -> in
             continue
         start = earliest_start(problem, clock, job, machine)
         end, first_end = start + run_time(problem, job, machine), clock.first_end[unsigned(job)]
-        if first_end + problem.max_delay <= end and problem.transfer_price == 0:
+        if (
+            first_end + problem.max_delay <= end
+            and first_end < np.inf
+            and not problem.transfer_price
+        ):
             continue  # the result would arrive before this copy ends
         at = unsigned(kept)
         if len(rows.earlier_end):

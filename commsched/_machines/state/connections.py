@@ -1,6 +1,6 @@
 """When inputs arrive over shared connections, if each transfer takes the first idle slot.
 
-That only estimates fair sharing. `truth` gives the real times afterwards.
+That only estimates fair sharing. The replay gives the real times afterwards.
 """
 
 import numpy as np
@@ -73,18 +73,18 @@ def _reserved(reservations: Reservations, job: int, host: int) -> float:
 
 @inlined
 def _pass(
-    problem: Problem, reservations: Reservations, way: int, size: float, ready: float, takes: bool
+    problem: Problem, reservations: Reservations, link: int, size: float, ready: float, takes: bool
 ) -> float:
-    """When `size` can have passed one way of a connection, in its first idle slot."""
-    span = on_grid(platform_of(problem), size / platform_of(problem).connection[way >> 1])
-    return take_first_fit(reservations.ways, way, ready, span, takes)
+    """When `size` can have passed an uplink or a downlink, in its first idle slot."""
+    span = on_grid(platform_of(problem), size / platform_of(problem).connection[link >> 1])
+    return take_first_fit(reservations.links, link, ready, span, takes)
 
 
 @called
 def queued_arrival(
     problem: Problem, reservations: Reservations | None, copies: Copies, edge: int, machine: int
 ) -> float:
-    """When the input along `edge` can be on a machine, behind the transfers that are booked."""
+    """When the input along `edge` can be on a machine, behind the transfers that are reserved."""
     if reservations is None:
         return 0.0
     local, alone, sender = _sources(problem, copies, edge, machine)
@@ -110,7 +110,7 @@ def fetch_inputs(
     machine: int,
     takes: bool,
 ) -> float:
-    """When all inputs that the host lacks can have come in. If it `takes` them, they are booked."""
+    """When all inputs that the host lacks can have come in. If it `takes` them, they are reserved."""
     if reservations is None:
         return 0.0
     host, total, first_made, count = host_of(problem, machine), 0.0, np.inf, 0
@@ -124,8 +124,8 @@ def fetch_inputs(
         size, made = platform_of(problem).size[unsigned(edge)], copies.end[sender]
         total, first_made, count = total + size, min(first_made, made), count + 1
         if takes and reservations.n_sent[0] < len(reservations.sent.end):
-            way_out = 2 * host_of(problem, copies.machine[sender])
-            passed = _pass(problem, reservations, way_out, size, made, True)
+            uplink = 2 * host_of(problem, copies.machine[sender])
+            passed = _pass(problem, reservations, uplink, size, made, True)
             passed = max(passed, _pass(problem, reservations, 2 * host + 1, size, made, True))
             add_copy(reservations.sent, reservations.n_sent[0], parent, host, passed)
             reservations.n_sent[0] += 1

@@ -101,22 +101,24 @@ def _split(profile: Profile, host: int, step: int, time: float) -> int:
 @inlined
 def hold(
     profile: Profile, host: int, start: float, end: float, held: Floats, job: int, times: float
-) -> None:
+) -> float:
     """Take `held[job]` this many `times` from start to end, which may be infinite.
 
-    At -1 times, it is given back.
+    At -1 times, it is given back. Returns the least of the first resource that is free meanwhile.
     """
     if end <= start:
-        return
+        return np.inf
     host, job, first, half = unsigned(host), unsigned(job), host * profile.room, profile.room // 2
     step = _split(profile, host, _step_at(profile, host, start), start)
+    least = np.inf
     while step <= profile.last[host] and profile.time[step] < end:
         if end < (profile.time[unsigned(step + 1)] if step < profile.last[host] else np.inf):
             _split(profile, host, step, end)
         for resource in between(0, held.shape[1]):
             profile.free[step, resource] -= times * held[job, resource]
-        step = unsigned(step + 1)
+        least, step = min(least, profile.free[step, 0]), unsigned(step + 1)
     if profile.last[host] + 2 >= first + profile.room:
         for step in range(first + half, profile.last[host] + 1):
             _move(profile, step, step - half)
         profile.last[host] -= half
+    return least

@@ -1,7 +1,7 @@
-"""What the jobs placed so far have taken of their hosts: memory, and time on the connections.
+"""What the jobs placed so far have taken of their hosts: memory, resources and connections.
 
-On machines without limits or shared connections there are no bookings. Numba then keeps only the
-first branch of each function in `room` and `queueing`, so those machines pay nothing.
+On machines without limits or shared connections there are no reservations. Numba then keeps only the
+first branch of each function in `room` and `connections`, so those machines pay nothing.
 """
 
 from collections.abc import Callable
@@ -10,16 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from commsched._machines.limits import memory_taken, own_memory, units_of
-from commsched._machines.problem import Placement, Problem, is_limited, is_shared
+from commsched._machines.problem import Placement, Problem, holds_resources, is_limited, is_shared
 from commsched._machines.state.copies import (
     Copies,
     new_copies,
 )
 from commsched._machines.state.idle_slots import IdleSlots, new_idle_slots
+from commsched._machines.state.profile import Profile, new_profile
 from commsched._model.demands import FREE
 from commsched._runtime.arrays import Flags, Floats, Ints
 
 _TRANSFERS_PER_EDGE = 4  # that are remembered, since copies add to them
+_MOST_STEPS, _STEPS_TRIED = 2048, 48  # of one host's profile, and for one job
 _UNLIMITED = 2.0**1000  # finite, so that it does not fit a job that cannot run
 
 
@@ -30,10 +32,12 @@ class Reservations(NamedTuple):
     unit: Ints  # by job
     holder: Ints  # by unit: the host that holds its memory, or FREE
     is_settled: Flags  # by unit. If not, the holder only keeps the memory in reserve.
-    ways: IdleSlots  # two for each host, out and in
+    profile: Profile  # what is free beside the jobs that run
+    working: Floats  # by host: the most working memory that it has to hold at once
+    links: IdleSlots  # each host's uplink, and then its downlink
     sent: Copies  # each result's transfers: to which host, and when the bytes have passed
     n_sent: Ints  # one number
-    mean_size: float  # 0 if connections are not booked
+    mean_size: float  # 0 if connections are not reserved
 
 
 def new_reservations(
@@ -41,12 +45,15 @@ def new_reservations(
 ) -> Reservations | None:
     """With a host `reserved` for each job, in a way that keeps to the limits, none is stranded."""
     platform, connections = problem.platform, connections and is_shared(problem)
-    if platform is None or not (connections or is_limited(problem)):
+    if platform is None or not (connections or is_limited(problem) or holds_resources(problem)):
         return None
     n_jobs, limits = len(problem.duration), platform.limits
     spare, unit = np.minimum(limits.capacity, _UNLIMITED), units_of(limits, n_jobs)
     holder = np.full(n_jobs, FREE, np.int32) if reserved is None else reserved.astype(np.int32)
+    working = np.zeros(len(spare))
     if reserved is not None:
+        if limits.holds_memory:
+            np.maximum.at(working, holder, limits.held[:, 0])
         spare -= np.bincount(holder, own_memory(limits, n_jobs), len(spare))
     entries = _TRANSFERS_PER_EDGE * len(problem.parents) * connections
     return Reservations(
@@ -54,6 +61,8 @@ def new_reservations(
         unit,
         holder,
         np.zeros(n_jobs, bool),
+        new_profile(limits.supply, min(_MOST_STEPS, 8 + 16 * n_jobs // len(spare)), _STEPS_TRIED),
+        working,
         new_idle_slots(2 * len(spare) * connections, len(problem.parents)),
         new_copies(n_jobs * connections, min(entries, 2**31 - 1)),
         np.zeros(1, np.int64),
@@ -66,11 +75,11 @@ def with_room(
     place: Callable[[Reservations | None], Placement | None],
     connections: bool = False,
 ) -> Placement | None:
-    """Let a scheduler take memory as it goes. If that strands a job, reserve each one's home."""
+    """Let a scheduler take memory as it goes. If that strands a job, keep to the assignment."""
     rows = place(new_reservations(problem, None, connections))
     if rows is None and problem.platform is not None and len(problem.platform.limits.memory):
-        return place(new_reservations(problem, problem.platform.limits.assignment, connections))
-    return rows
+        rows = place(new_reservations(problem, problem.platform.limits.assignment, connections))
+    return rows and rows._replace(keeps_limits=True)
 
 
 def reservations_around(problem: Problem, rows: Placement) -> Reservations | None:

@@ -1,10 +1,11 @@
-"""Whether a job may run on a host: by its kind, its pin, its group and the memory that is left."""
+"""When a host has room for a job. Its kind, its pin, its group or memory can make that never."""
 
 import numpy as np
 
 from commsched._machines.costs import host_of, platform_of, run_time
 from commsched._machines.platform import NEVER
 from commsched._machines.problem import Problem
+from commsched._machines.state.profile import first_room, hold
 from commsched._machines.state.reservations import Reservations
 from commsched._model.demands import FREE
 from commsched._runtime.indexing import unsigned
@@ -23,6 +24,24 @@ def bound_host(problem: Problem, reservations: Reservations | None, job: int) ->
 
 
 @inlined
+def kinds_matter(problem: Problem, job: int) -> bool:
+    """Whether the job's time depends on more than a host's speed."""
+    work, differs = platform_of(problem).work, False
+    for kind in range(1, work.shape[1]):
+        differs |= work[unsigned(job), kind] != work[unsigned(job), 0]
+    return differs
+
+
+@inlined
+def is_free_to_copy(problem: Problem, reservations: Reservations | None, job: int) -> bool:
+    """A chain of copies is timed before any is placed, so none may take room from the others."""
+    if reservations is None:
+        return True
+    limits = platform_of(problem).limits
+    return not (limits.holds_memory and len(limits.memory) and limits.memory[unsigned(job)] > 0)
+
+
+@inlined
 def memory_needed(
     problem: Problem, reservations: Reservations | None, job: int, machine: int
 ) -> float:
@@ -37,24 +56,74 @@ def memory_needed(
 
 
 @inlined
+def _working_memory(problem: Problem, job: int) -> float:
+    limits = platform_of(problem).limits
+    return limits.held[unsigned(job), 0] if limits.holds_memory else 0.0
+
+
+@inlined
 def memory_left(
     problem: Problem, reservations: Reservations | None, job: int, machine: int
 ) -> float:
-    """On the machine's host, once the job is there. Below 0 if it may not run there."""
+    """On the machine's host, once the job is there. Below 0 if it may never run there."""
     if reservations is None:
         return 0.0
-    spare = max(reservations.spare[host_of(problem, machine)], 0.0)
+    host = host_of(problem, machine)
+    working = max(reservations.working[host], _working_memory(problem, job))
+    spare = max(reservations.spare[host], 0.0) - working
     return spare - memory_needed(problem, reservations, job, machine)
 
 
 @inlined
-def reserve_memory(
-    problem: Problem, reservations: Reservations | None, job: int, machine: int
+def holds_back(reservations: Reservations | None) -> bool:
+    """Whether a job can have to wait for more than its inputs and its machine."""
+    if reservations is None:
+        return False
+    return len(reservations.profile.last) > 0
+
+
+@inlined
+def room_from(
+    problem: Problem,
+    reservations: Reservations | None,
+    job: int,
+    machine: int,
+    after: float,
+    added: float,
+) -> float:
+    """The first time from `after` on at which all that the job holds is free, for its whole run.
+
+    `added` is the memory that the host is about to give out for the whole plan.
+    """
+    if reservations is None:
+        return after
+    if not holds_back(reservations):
+        return after
+    host, limits = host_of(problem, machine), platform_of(problem).limits
+    kept = limits.capacity[host] - reservations.spare[host] + added if limits.holds_memory else 0.0
+    span = run_time(problem, job, machine)
+    return first_room(reservations.profile, host, after, span, limits.held, job, kept)
+
+
+@inlined
+def reserve(
+    problem: Problem,
+    reservations: Reservations | None,
+    job: int,
+    machine: int,
+    start: float,
+    end: float,
 ) -> None:
     if reservations is None:
         return
     host, unit = host_of(problem, machine), unsigned(reservations.unit[unsigned(job)])
-    memory, holder = platform_of(problem).limits.memory, reservations.holder[unit]
+    limits = platform_of(problem).limits
+    if holds_back(reservations):
+        free = hold(reservations.profile, host, start, end, limits.held, job, 1.0)
+        if limits.holds_memory:
+            used = max(limits.capacity[host] - free, limits.held[unsigned(job), 0])
+            reservations.working[host] = max(reservations.working[host], used)
+    memory, holder = limits.memory, reservations.holder[unit]
     if len(memory) and holder != host:
         reservations.spare[host] -= memory[unit]
         if holder != FREE and not reservations.is_settled[unit]:

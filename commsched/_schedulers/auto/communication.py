@@ -5,17 +5,22 @@ from functools import reduce
 
 import numpy as np
 
+from commsched._analysis.bounds import load_bound
+from commsched._machines.hosts import hosts_of
 from commsched._machines.problem import Placement, Problem, even_load, named
 from commsched._machines.replay.compaction import compacted
 from commsched._runtime.chance import new_random
 from commsched._runtime.control import Run
+from commsched._schedulers.auto.race import WORTH_A_RACE, best_on
 from commsched._schedulers.auto.sampling import partition_pays
 from commsched._schedulers.auto.search import Entry, Plans, Search
 from commsched._schedulers.fast.greedy import append_to_owners
 from commsched._schedulers.fast.method import tie_limit
+from commsched._schedulers.host_sets import first_hosts
 from commsched._schedulers.improve.sweep import Sweep, sweep
 from commsched._schedulers.lists.grow import STAY, follow
 from commsched._schedulers.lists.insertion import Style
+from commsched._schedulers.lists.methods import HEFT, LIGHT_COPIES
 from commsched._schedulers.partition.components import components
 from commsched._schedulers.partition.dispatch import dispatch
 from commsched._schedulers.partition.multilevel import Cut
@@ -36,6 +41,22 @@ def unsplit(search: Search, plans: Plans) -> Plans:
         return plans
     found = search.enter(without_transfers(search.problem, search.run))
     return [_sending_least(search, [plans[0], found])]
+
+
+def consolidated(search: Search, plans: Plans) -> Plans:
+    """Spare hosts are no reason to send results: the fewest that could do are tried, then more."""
+    problem, run, best, tries = search.problem, search.run, plans[0], search.effort.spare_hosts
+    limit, count = tie_limit(best.makespan, search.bound, search.effort.ties), 1
+    while tries and count < len(np.unique(hosts_of(problem, best.rows.machine))):
+        site, count = first_hosts(problem, run, count), 2 * count
+        if site is None or load_bound(site.problem) > limit:
+            continue
+        tries -= 1
+        trials = run.map(lambda one, on=site: one(on.problem, run).makespan, (HEFT, LIGHT_COPIES))
+        found = best_on(search, site) if min(trials) <= WORTH_A_RACE * limit else None
+        if found is not None and found.makespan <= limit:
+            return [_sending_least(search, [best, found])]
+    return plans
 
 
 def partitioned(search: Search, plans: Plans) -> Plans:
@@ -68,7 +89,7 @@ def saved(search: Search, plans: Plans) -> Plans:
     return [search.better(best, compacted(problem._replace(transfer_price=1.0), best.rows, run))]
 
 
-SEND_LESS = (unsplit, partitioned, saved)
+SEND_LESS = (unsplit, consolidated, partitioned, saved)
 
 
 def sending_less(search: Search, plans: Plans) -> Plans:

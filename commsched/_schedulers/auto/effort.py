@@ -4,15 +4,14 @@ import math
 from typing import NamedTuple
 
 from commsched._analysis.bounds import FULL_EFFORT
-from commsched._machines.problem import Problem, is_limited, is_shared
+from commsched._machines.problem import Problem, holds_resources, is_limited, is_shared
 from commsched._schedulers.fast.method import EQUALLY_SHORT
-from commsched._schedulers.hosting.annealing import steps_to_anneal
-from commsched._schedulers.hosting.candidates import ON_DEVICES, ON_SHARED
-from commsched._schedulers.hosting.prices import has_prices
-from commsched._schedulers.improve.anneal import can_anneal
 from commsched._schedulers.lists import methods
 from commsched._schedulers.lists.methods import Candidate
+from commsched._schedulers.lists.scarce import ON_DEVICES, ON_SHARED
 from commsched._schedulers.partition.multilevel import Cut
+from commsched._schedulers.search.hosts import steps_to_anneal
+from commsched._schedulers.search.rows import is_small
 
 # Sizes count a job as 1 and an edge as a third.
 _LARGE = 600_000
@@ -20,7 +19,7 @@ _HUGE = 6_000_000
 _FEWEST_PASSES, _MOST_PASSES = 4, 96
 _PASSES_AT_SIZE_1 = 5400
 _ROUNDING = 1e-12
-_REHOSTING = 8_000_000
+_REHOSTING, _JUSTIFYING = 8_000_000, 5_000_000
 
 # Fewer windows cut less, and leave more for the scheduler to even out.
 CUTS = (Cut(windows=24), Cut(windows=6), Cut(windows=100, evenness=0.3))
@@ -39,17 +38,30 @@ class Effort(NamedTuple):
     candidates: tuple[Candidate, ...]  # the list schedulers to start from
     regrow: bool  # whether to partition again, by the times of the best plan
     fewer_hosts: bool  # whether smaller clusters are tried
+    slowdowns: tuple[float, ...]  # of the plain links that are tried in place of shared connections
     pricing_rounds: int  # the rounds in which a price on memory is sought
     bound: int  # the steps for the lower bound
     rehosting: int  # the steps in each round of annealing hosts
     polishing: int  # the short rounds that follow those
+    justifying: int  # the steps for the order in which each finalist takes resources
     sweeps: int  # for each finalist
     annealing: int  # the steps for each finalist
     guarantee: bool  # whether `near-linear` runs where the bound does not show its guarantee
+    spare_hosts: int  # the smaller clusters tried for fewer transfers
     cuts: tuple[Cut, ...]  # the partitions tried for fewer transfers
     followers: int  # the schedules made from each of them, at most
     saving_sweeps: int  # that spend slack on fewer transfers
     priced_starts: int  # the further starts if transfers have a price
+
+
+def needs_no_search(problem: Problem) -> bool:
+    """Whether each connected part of the graph should simply run on one machine.
+
+    At a huge price nothing is sent. But a cluster's hosts may still be worth a search.
+    """
+    if problem.platform is None and problem.transfer_price >= problem.upper_bound:
+        return True
+    return not is_limited(problem) and (problem.work == 0 or problem.machines == 1)
 
 
 def effort_for(problem: Problem) -> Effort:
@@ -60,11 +72,12 @@ def effort_for(problem: Problem) -> Effort:
     passes = min(max(passes, _FEWEST_PASSES), _MOST_PASSES)
     special = ON_DEVICES * is_limited(problem) + ON_SHARED * is_shared(problem)
     # With sharing a step takes twice as long, and more of them only fit the estimate's errors.
-    rehosting = _REHOSTING // 4 if is_shared(problem) else _REHOSTING * is_limited(problem)
+    is_scarce = is_limited(problem) or is_shared(problem) or holds_resources(problem)
+    rehosting = _REHOSTING // (4 if is_shared(problem) else 1) * is_scarce
     usual: tuple[Candidate, ...] = methods.CANDIDATES if size < _LARGE else methods.SAMPLED
     if is_cluster:
         usual = (methods.HEFT, methods.LIGHT_COPIES, *usual[2:], methods.SOME_COPIES)
-    candidates = (special + usual)[: passes // 2]
+    candidates = special[: passes // 2] + usual[: passes // 2]
     ties = 1 + _ROUNDING if is_limited(problem) else EQUALLY_SHORT  # so as never to lose to HEFT
     effort = Effort(
         close_enough=ties,
@@ -76,13 +89,16 @@ def effort_for(problem: Problem) -> Effort:
         candidates=candidates,
         regrow=True,
         fewer_hosts=True,
-        pricing_rounds=min(passes // 2, 12) * has_prices(problem),
+        slowdowns=(2, 4, 8, 16) * is_shared(problem),
+        pricing_rounds=min(passes // 2, 12),
         rehosting=steps_to_anneal(problem, rehosting),
         polishing=passes // 2 * is_shared(problem),
+        justifying=_JUSTIFYING * holds_resources(problem),
         bound=FULL_EFFORT * (passes == _MOST_PASSES),
-        sweeps=(passes - len(candidates)) // 2,
-        annealing=2_000_000 * can_anneal(problem),
+        sweeps=(passes - min(len(candidates), passes // 2)) // 2,
+        annealing=2_000_000 * (is_small(problem) and not is_scarce),
         guarantee=not is_cluster and not len(problem.once),
+        spare_hosts=2 * is_cluster,
         cuts=CUTS[: passes // 4],
         followers=3,
         saving_sweeps=min(passes // 4, 8),
@@ -90,13 +106,16 @@ def effort_for(problem: Problem) -> Effort:
     )
     if size < _LARGE:
         return effort
-    # Twice the time has to gain 3% here, and on a cluster each pass takes twice as long.
+    # Here a stage has to earn its time, and on a cluster each pass takes twice as long.
     return effort._replace(
         close_enough=1.01,
         shortlist=1 if is_cluster else 2,
         finalists=1,
         busy=1.01,
-        candidates=special[:3] or usual,
+        candidates=special[:3] if is_shared(problem) else special[:3] + usual,
+        slowdowns=(),
+        spare_hosts=0,
+        justifying=0,
         pricing_rounds=0,
         regrow=False,
         sweeps=0,

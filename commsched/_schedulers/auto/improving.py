@@ -10,15 +10,16 @@ import numpy as np
 from commsched._machines.replay.compaction import compacted
 from commsched._runtime.chance import new_random
 from commsched._schedulers.auto.search import Entry, Plans, Search, Stage
-from commsched._schedulers.hosting.annealing import Heat, anneal_hosts
-from commsched._schedulers.improve.anneal import anneal
 from commsched._schedulers.improve.passes import improvements
 from commsched._schedulers.improve.sweep import Sweep, sweep
+from commsched._schedulers.search.activity_lists import anneal_list
+from commsched._schedulers.search.hosts import anneal_hosts
+from commsched._schedulers.search.rows import anneal
 
 _MOST_FRUITLESS_SWEEPS = 20
 # A sweep's target as a share of the makespan, and its price of a transfer in transfer costs.
 _SQUEEZE_AND_SPEND = ((0.95, 0.5), (1.0, 2.0), (0.9, 1.1), (1.02, 2.0), (0.98, 0.2), (1.0, 2.0))
-_HEATS = (Heat(6e-4, 2e-5), Heat(3e-3, 1e-4), Heat(2e-4, 1e-5))
+_HEATS = ((7e-4, 2e-5), (3.5e-3, 1e-4), (2.3e-4, 1e-5))  # for 100 jobs or more; fewer need more
 _MOST_ROUNDS, _SHORT_ROUNDS_IN_ONE = 30, 80
 _LEAST_GAIN = 0.997  # of one round at each heat, for more to follow
 
@@ -37,20 +38,31 @@ def rehosted(search: Search, plan: Entry, rng: np.random.Generator) -> Entry:
     """How much annealing the hosts gains differs widely, so it goes on for as long as it pays."""
     steps, lengths = search.effort.rehosting, [math.inf] * (len(_HEATS) - 1)
 
-    def after(steps: int, heat: Heat) -> Entry:
+    scale = max(100 / len(search.problem.duration), 1.0) ** 2
+
+    def after(steps: int, shares: tuple[float, float]) -> Entry:
+        heat = shares[0] * scale, shares[1] * scale
         return search.better(
             plan, anneal_hosts(search.problem, search.run, plan.rows, steps, heat, rng)
         )
 
     for heat in islice(cycle(_HEATS), _MOST_ROUNDS if steps else 0):
-        lengths.append(plan.makespan)
+        lengths.append(search.cost(plan))
         plan = after(steps, heat)
-        if search.is_settled([plan]) or plan.makespan > _LEAST_GAIN * lengths[-len(_HEATS)]:
+        if search.is_settled([plan]) or search.cost(plan) > _LEAST_GAIN * lengths[-len(_HEATS)]:
             break
     # Annealing only estimates queues. In short rounds, the simulation has the say.
     for _ in range(search.effort.polishing if steps and not search.is_settled([plan]) else 0):
         plan = after(steps // _SHORT_ROUNDS_IN_ONE, _HEATS[1])
     return plan
+
+
+@_for_each
+def justified(search: Search, plan: Entry, rng: np.random.Generator) -> Entry:
+    if not (steps := search.effort.justifying):
+        return plan
+    rows = anneal_list(search.problem, search.run, plan.rows, steps, search.bound, rng)
+    return search.better(plan, rows)
 
 
 @_for_each
@@ -94,4 +106,4 @@ def annealed(search: Search, plan: Entry, rng: np.random.Generator) -> Entry:
     )
 
 
-IMPROVE = (rehosted, swept, annealed)
+IMPROVE = (rehosted, justified, swept, annealed)

@@ -3,10 +3,11 @@
 from dataclasses import replace
 from math import inf
 
-from commsched._machines.problem import Placement, Problem, is_limited
+from commsched._machines.problem import Placement, Problem
 from commsched._runtime.control import Run
 from commsched._schedulers.auto.anytime import search_until
 from commsched._schedulers.auto.communication import sending_less, without_transfers
+from commsched._schedulers.auto.effort import needs_no_search
 from commsched._schedulers.auto.priced import CHEAPEN
 from commsched._schedulers.auto.race import SHORTEN
 from commsched._schedulers.auto.search import keeping_cheapest, new_search, until_settled
@@ -15,7 +16,7 @@ from commsched._schedulers.auto.search import keeping_cheapest, new_search, unti
 def auto_schedule(
     problem: Problem, run: Run, seed: int, deadline: float | None = None
 ) -> Placement:
-    if _is_plain(problem):
+    if needs_no_search(problem):
         return without_transfers(problem, run)
     keep = keeping_cheapest(problem.transfer_price, lambda plan: run.keep(plan.rows))
     search = new_search(problem, run, seed, keep if run.deadline < inf else lambda plan: None)
@@ -28,13 +29,3 @@ def auto_schedule(
         search = replace(search, problem=problem)
         plans = until_settled(search, CHEAPEN, plans)
     return (plans[0] if deadline is None else search_until(search, plans[0], deadline)).rows
-
-
-def _is_plain(problem: Problem) -> bool:
-    """Whether each connected part of the graph should simply run on one machine.
-
-    At a huge price nothing is sent. But a cluster's hosts may still be worth a search.
-    """
-    if problem.platform is None and problem.transfer_price >= problem.upper_bound:
-        return True
-    return not is_limited(problem) and (problem.work == 0 or problem.machines == 1)

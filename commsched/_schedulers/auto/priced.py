@@ -1,12 +1,13 @@
 """The stages that look for the least makespan plus price of transfers."""
 
+from commsched._machines.hosts import n_hosts
 from commsched._machines.problem import Placement, Problem, named
-from commsched._machines.variants import with_fewer_machines
 from commsched._runtime.control import Run
 from commsched._schedulers.auto.communication import without_transfers
 from commsched._schedulers.auto.effort import CUTS
-from commsched._schedulers.auto.improving import annealed, swept
+from commsched._schedulers.auto.improving import annealed, rehosted, swept
 from commsched._schedulers.auto.search import Plans, Search, Stage, Start
+from commsched._schedulers.host_sets import first_hosts
 from commsched._schedulers.lists.grow import STAY, follow
 from commsched._schedulers.lists.insertion import Style
 from commsched._schedulers.lists.methods import SOME_COPIES, Candidate
@@ -52,14 +53,14 @@ def on_fewer_machines(search: Search, plans: Plans) -> Plans:
     problem, run, best, found = search.problem, search.run, plans[0], None
     if best.transfers() and best.makespan > (1 - _WORTH_HALVING) * search.cost(best):
         return plans
-    while (fewer := with_fewer_machines(problem)).machines > 1 and fewer is not problem:
-        problem = fewer
-        rows = follow(problem, run, STAY, partition(problem, run, CUTS[1]))
-        plan = search.enter(named(rows, "grow"))
+    count = n_hosts(problem)
+    while (count := count // 2) and (site := first_hosts(problem, run, count)):
+        rows = follow(site.problem, run, STAY, partition(site.problem, run, CUTS[1]))
+        plan = search.enter(named(site.back(rows), "grow"))
         if found and search.leaders([found, plan])[0] is found:
             break
         found = plan
     return search.leaders([*plans, found])
 
 
-CHEAPEN: tuple[Stage, ...] = (restarted, on_fewer_machines, swept, annealed)
+CHEAPEN: tuple[Stage, ...] = (restarted, on_fewer_machines, rehosted, swept, annealed)

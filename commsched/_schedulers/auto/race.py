@@ -3,20 +3,24 @@
 import math
 from itertools import islice
 
+import numpy as np
+
 from commsched._analysis.bounds import FULL_EFFORT, lower_bound, quick_bound
 from commsched._analysis.paths import tails
+from commsched._machines.hosts import n_hosts
 from commsched._machines.problem import named
+from commsched._schedulers.assignment import serial
 from commsched._schedulers.auto.improving import IMPROVE
 from commsched._schedulers.auto.sampling import middle_slice, promising
-from commsched._schedulers.auto.search import Plans, Search, new_search, until_settled
+from commsched._schedulers.auto.search import Entry, Plans, Search, new_search, until_settled
 from commsched._schedulers.fast.method import fast_schedule
-from commsched._schedulers.host_sets import on_hosts, smaller_clusters
-from commsched._schedulers.hosting.prices import with_memory_prices
-from commsched._schedulers.lists.methods import LIGHT_COPIES, tight_parts_at
+from commsched._schedulers.host_sets import Site, on_hosts, smaller_clusters
+from commsched._schedulers.lists.methods import LIGHT_COPIES, SOME_COPIES, tight_parts_at
+from commsched._schedulers.lists.prices import with_memory_prices
 from commsched._schedulers.methods import METHODS
-from commsched._schedulers.serial import serial
 
-_WORTH_A_RACE = 1.05  # one candidate's makespan on fewer hosts, over that on all
+WORTH_A_RACE = 1.05  # one candidate's makespan on fewer hosts, over that on all
+_WORTH_PLAIN_LINKS = 1.3
 
 
 def fast(search: Search, plans: Plans) -> Plans:
@@ -53,23 +57,43 @@ def memory_priced(search: Search, plans: Plans) -> Plans:
 def on_fewer_hosts(search: Search, plans: Plans) -> Plans:
     """One candidate shows which smaller cluster does best. All these stages then run on that."""
     problem, run, effort = search.problem, search.run, search.effort
-    sites = list(smaller_clusters(problem, plans[0].makespan)) if effort.fewer_hosts else []
+    sites = list(smaller_clusters(problem, run, plans[0].makespan)) if effort.fewer_hosts else []
     if not sites:
         return plans
-    sample = middle_slice(problem) if effort.shortlist else None
     trials = [problem, *(site.problem for site in sites)]
-    if sample is not None:
-        trials = [sample.problem, *(on_hosts(sample.problem, site.hosts).problem for site in sites)]
+    if effort.shortlist and (sample := middle_slice(problem)):
+        parts = (on_hosts(sample.problem, run, site.hosts) for site in sites)
+        trials = [sample.problem, *(part.problem if part else sample.problem for part in parts)]
     on_all, *on_fewer = run.map(lambda trial: LIGHT_COPIES(trial, run).makespan, trials)
-    if min(on_fewer) > _WORTH_A_RACE * on_all:
+    if min(on_fewer) > WORTH_A_RACE * on_all:
         return plans
-    site = sites[on_fewer.index(min(on_fewer))]
-    inner = new_search(
-        site.problem, run, search.seed, lambda one: search.offer(site.back(one.rows))
+    return search.leaders([*plans, best_on(search, sites[on_fewer.index(min(on_fewer))])])
+
+
+def on_plain_links(search: Search, plans: Plans) -> Plans:
+    """A plan for slower links that are not shared sends less, and earlier, than the estimate asks."""
+    problem, run, hosts = search.problem, search.run, np.arange(n_hosts(search.problem))
+    sites = [on_hosts(problem, run, hosts, slowdown) for slowdown in search.effort.slowdowns]
+
+    def tried(site: Site) -> Entry | None:
+        return search.enter(site.back(SOME_COPIES(site.problem, run)))
+
+    found = zip(run.map(tried, sites := list(filter(None, sites))), sites, strict=True)
+    plan, site = min(
+        found, key=lambda pair: pair[0].makespan if pair[0] else math.inf, default=(None, None)
     )
-    inner.effort = inner.effort._replace(fewer_hosts=False)
-    found = until_settled(inner, SHORTEN, [])
-    return search.leaders([*plans, *(search.enter(site.back(one.rows)) for one in found[:1])])
+    if plan is None or site is None or plan.makespan > _WORTH_PLAIN_LINKS * plans[0].makespan:
+        return plans
+    return search.leaders([*plans, plan, best_on(search, site)])
+
+
+def best_on(search: Search, site: Site) -> Entry | None:
+    """What these stages find for a site, as if it were all that had been given."""
+    inner = new_search(
+        site.problem, search.run, search.seed, lambda one: search.offer(site.back(one.rows))
+    )
+    inner.effort = inner.effort._replace(fewer_hosts=False, slowdowns=(), rehosting=0)
+    return search.enter(site.back(until_settled(inner, SHORTEN, [])[0].rows))
 
 
 def bounded(search: Search, plans: Plans) -> Plans:
@@ -94,4 +118,14 @@ def guaranteed(search: Search, plans: Plans) -> Plans:
     return search.leaders([*plans, search.enter(named(phased, "near-linear"))])
 
 
-SHORTEN = (fast, listed, regrown, on_fewer_hosts, memory_priced, bounded, *IMPROVE, guaranteed)
+SHORTEN = (
+    fast,
+    listed,
+    regrown,
+    on_fewer_hosts,
+    on_plain_links,
+    memory_priced,
+    bounded,
+    *IMPROVE,
+    guaranteed,
+)

@@ -9,7 +9,8 @@ import numpy as np
 from commsched._analysis.paths import tails
 from commsched._analysis.traffic import transfers_in
 from commsched._machines.feasibility import true_plan
-from commsched._machines.problem import Placement, Problem, is_limited
+from commsched._machines.hosts import resident_memory
+from commsched._machines.problem import Placement, Problem
 from commsched._machines.variants import induced
 from commsched._runtime.arrays import Ints
 from commsched._schedulers.auto.search import Search, Start
@@ -67,7 +68,9 @@ def promising(search: Search, to_beat: float) -> tuple[Start, ...]:
     best = min(found, key=found.__getitem__)
     if found[best] > to_beat and not sample.is_narrow:
         return ()
-    can_halve = not is_limited(problem) and 2 * problem.max_delay < _WORTH_OF_TIME * found[best]
+    can_halve = (
+        not resident_memory(problem).any() and 2 * problem.max_delay < _WORTH_OF_TIME * found[best]
+    )
     return (partial(in_halves, best) if can_halve else best,)
 
 

@@ -10,9 +10,9 @@ from commsched._machines.feasibility import true_plan
 from commsched._machines.problem import Placement, Problem, shortest
 from commsched._machines.replay.compaction import compact
 from commsched._runtime.control import Run
-from commsched._schedulers.exact.ticks import in_ticks, n_hosts, starts_in_ticks
+from commsched._schedulers.assignment import serial
+from commsched._schedulers.exact.ticks import in_ticks, model_size, starts_in_ticks
 from commsched._schedulers.methods import METHODS
-from commsched._schedulers.serial import serial
 
 MAX_JOBS = 500
 MAX_SIZE = 50_000  # (jobs + edges) x machines, and on a cluster edges x hosts x hosts besides
@@ -27,7 +27,7 @@ def exact(problem: Problem, run: Run, seed: int, *, deadline: float | None = Non
     except ImportError as error:
         raise missing_extra("method 'exact'", "exact") from error
     found = METHODS["auto"].load()(problem, run, seed)
-    best = shortest([true_plan(problem, found, run), serial(problem)])
+    best = shortest(true_plan(problem, rows, run) for rows in (found, serial(problem)))
     run.keep(best := best._replace(stats={}))
     known = lower_bound(problem, run, best.makespan)
     rounding = 0.0 if problem.step == 1 else CLOSE_ENOUGH
@@ -53,11 +53,7 @@ def _is_past(deadline: float | None) -> bool:
 
 
 def _refuse_large(problem: Problem) -> None:
-    n_jobs, n_edges = len(problem.duration), len(problem.parents)
-    size, measure = (n_jobs + n_edges) * problem.machines, "(jobs + edges) x machines"
-    if problem.platform is not None:
-        size += n_edges * n_hosts(problem) ** 2
-        measure += " + edges x hosts x hosts"
+    n_jobs, (size, measure) = len(problem.duration), model_size(problem)
     if n_jobs > MAX_JOBS or size > MAX_SIZE:
         raise CommschedError(
             f"method 'exact' takes up to {MAX_JOBS:,} jobs and {measure} up to "

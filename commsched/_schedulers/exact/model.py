@@ -5,9 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from ortools.sat.python import cp_model
 
-from commsched._machines.limits import units_of
 from commsched._machines.problem import Placement, Problem
-from commsched._model.demands import FREE
 from commsched._model.graph import owners
 from commsched._runtime.control import Run
 from commsched._schedulers.exact.ticks import Ticks
@@ -175,19 +173,45 @@ class Model:
         cp.add_cumulative(firsts, [1] * len(firsts), self._problem.machines)
 
     def _add_limits(self, ticks: Ticks) -> None:
-        if (platform := self._problem.platform) is None:
-            return
         cp, on_host = self.cp, [[sender.exists for sender in job] for job in self._senders]
         for job, host in np.argwhere(~ticks.allowed):
             cp.add(on_host[job][host] == 0)
-        first_of_group = units_of(platform.limits, len(on_host))
-        for job in np.flatnonzero(platform.limits.group != FREE):
+        for job, leader in ticks.leader.items():
             cp.add_exactly_one(on_host[job])
-            for here, first_here in zip(on_host[job], on_host[first_of_group[job]], strict=True):
+            for here, first_here in zip(on_host[job], on_host[leader], strict=True):
                 cp.add_implication(here, first_here)
-        for capacity, jobs in zip(ticks.capacity, zip(*on_host, strict=True), strict=True):
-            if capacity < sum(ticks.memory):
-                cp.add(cp_model.LinearExpr.weighted_sum(jobs, ticks.memory) <= capacity)
+        for host, jobs in enumerate(zip(*on_host, strict=True)):
+            resident = cp_model.LinearExpr.weighted_sum(jobs, ticks.memory)
+            if ticks.capacity[host] < sum(ticks.memory):
+                cp.add(resident <= ticks.capacity[host])
+            for resource, supply in enumerate(ticks.supply[host].tolist()):
+                left: Any = supply
+                if resource == 0 and ticks.holds_memory and any(ticks.memory):
+                    left = cp.new_int_var(0, supply, "")
+                    cp.add(left + resident == supply)
+                self._add_resource(
+                    host,
+                    ticks.held[:, resource].tolist(),
+                    left,
+                    resource == 0 and ticks.holds_memory,
+                )
+
+    def _add_resource(self, host: int, held: list[int], supply: Any, must_fit: bool) -> None:
+        """`must_fit`: even a job that takes no time needs room beside what stays for good."""
+        cp, spans, amounts = self.cp, [], []
+        for job in np.flatnonzero(held):
+            self._run.check()
+            if must_fit:
+                cp.add(held[job] * self._senders[job][host].exists <= supply)
+            copies = [self._copies[job][core] for core in self._cores[host]]
+            if all(copy.start is copies[0].start for copy in copies):  # it runs once
+                copies = [copies[0]._replace(runs=self._senders[job][host].exists)]
+            for copy in copies if (took := self._duration[job][host]) else ():
+                spans.append(
+                    cp.new_optional_fixed_size_interval_var(copy.start, took, copy.runs, "")
+                )
+                amounts.append(held[job])
+        cp.add_cumulative(spans, amounts, supply)
 
     def _order_machines(self, cores: list[int]) -> None:
         """A host's cores are alike, so number them in the order that leading copies first use."""

@@ -65,8 +65,7 @@ def search(
             while not solving.done():  # a stop is lost if it comes before the solver has begun
                 solver.stop_search()
                 wait([solving], _POLL_SECONDS)
-    status = solving.result()
-    if status in (cp_model.INFEASIBLE, cp_model.MODEL_INVALID):
-        raise RuntimeError(f"CP-SAT ended with {solver.status_name(status)}, on a feasible problem")
+    # The problem is known to be feasible. A solver that denies it has erred, so its bound is void.
+    has_erred = solving.result() in (cp_model.INFEASIBLE, cp_model.MODEL_INVALID)
     news.on_bound(solver.best_objective_bound)
-    yield news.take()
+    yield news.take()[0], 0.0 if has_erred else news.bound

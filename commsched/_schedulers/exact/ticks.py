@@ -1,18 +1,22 @@
 """A problem's times as tables of whole numbers, which is all that the solver can count in."""
 
+import heapq
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from commsched._machines.limits import own_memory
+from commsched._machines.hosts import resident_memory
+from commsched._machines.limits import units_of
 from commsched._machines.platform import is_between_hosts
 from commsched._machines.problem import Placement, Problem
+from commsched._model.columns import all_whole
 from commsched._model.demands import FREE
 from commsched._runtime.arrays import Flags, Floats, Ints
 
 _MOST_TICKS = 2**42  # in the longest time that matters, so that no sum in the solver overflows
 _MOST_DECIMALS = 15
+_AMOUNT_BITS = 36  # of fractional memory or resources, in all
 
 
 class Ticks(NamedTuple):
@@ -22,8 +26,12 @@ class Ticks(NamedTuple):
     allowed: Flags  # by job and host: its kind and its pin let it run there
     run: Ints  # int64, by job and host; where it is not allowed, its least
     send: Ints  # int64, by edge, from host and to host: between two different machines
+    leader: dict[int, int]  # for each job of a group, its first job
     memory: list[int]  # by job, in a unit of its own; a group's is at its first job
     capacity: list[int]  # by host
+    held: Ints  # int64, by job and resource, each in a unit of its own
+    supply: Ints  # int64, by host and resource
+    holds_memory: bool  # the first resource is memory, in the unit of `memory`
     largest: float  # no time or memory that matters is larger
     per_unit: float  # of the problem's time
     are_rounded: bool  # down, which keeps a bound sound
@@ -40,6 +48,18 @@ class Ticks(NamedTuple):
 
 def n_hosts(problem: Problem) -> int:
     return 1 if problem.platform is None else len(problem.platform.first_machine) - 1
+
+
+def model_size(problem: Problem) -> tuple[int, str]:
+    """About how many constraints the solver gets, and how that is counted."""
+    n_edges = len(problem.parents)
+    size, measure = (
+        (len(problem.duration) + n_edges) * problem.machines,
+        "(jobs + edges) x machines",
+    )
+    if problem.platform is None:
+        return size, measure
+    return size + n_edges * n_hosts(problem) ** 2, measure + " + edges x hosts x hosts"
 
 
 def _times(problem: Problem) -> tuple[Floats, Floats]:
@@ -75,15 +95,34 @@ def _allowed(problem: Problem) -> Flags:
     return allowed
 
 
-def _memory(problem: Problem) -> tuple[list[int], list[int]]:
-    """That of the jobs and of the hosts, in the largest unit that divides the former."""
-    if (platform := problem.platform) is None or not platform.limits.memory.any():
-        return [0] * len(problem.duration), [0] * n_hosts(problem)
-    memory = own_memory(platform.limits, len(problem.duration))
-    capacity, step = np.minimum(platform.limits.capacity, memory.sum()), np.spacing(memory.sum())
-    memory, capacity = ((amounts / step).astype(np.int64) for amounts in (memory, capacity))
-    unit = np.gcd.reduce(memory)
-    return (memory // unit).tolist(), (capacity // unit).tolist()
+def _in_whole_units(amounts: Floats, supply: Floats) -> tuple[Ints, Ints]:
+    """In the largest unit that divides the amounts. Fractions are rounded down, as bounds need."""
+    total = float(amounts.sum())
+    supply = np.minimum(supply, total)
+    if not all_whole(amounts) or total >= 2**53:
+        scale = 2.0 ** (_AMOUNT_BITS - math.frexp(total)[1])
+        amounts, supply = amounts * scale, supply * scale
+    amounts, supply = amounts.astype(np.int64), supply.astype(np.int64)
+    unit = max(np.gcd.reduce(amounts), 1)
+    return amounts // unit, supply // unit
+
+
+def _limits(problem: Problem) -> tuple[Any, ...]:
+    """The fields of `Ticks` from `leader` to `holds_memory`."""
+    n_jobs, memory = len(problem.duration), resident_memory(problem)
+    if (platform := problem.platform) is None:
+        return {}, [0] * n_jobs, [0], np.zeros((n_jobs, 0)), np.zeros((1, 0)), False
+    limits, members = platform.limits, np.flatnonzero(platform.limits.group != FREE)
+    leader = dict(zip(members.tolist(), units_of(limits, n_jobs)[members].tolist(), strict=True))
+    held = np.zeros((n_jobs, limits.held.shape[1]), np.int64)
+    supply = np.zeros((n_hosts(problem), held.shape[1]), np.int64)
+    for at in range(held.shape[1]):
+        held[:, at], supply[:, at] = _in_whole_units(limits.held[:, at], limits.supply[:, at])
+    working = limits.held[:, 0] if limits.holds_memory else np.empty(0)
+    memory, capacity = _in_whole_units(np.append(memory, working), limits.capacity)
+    if limits.holds_memory:
+        held[:, 0], supply[:, 0] = memory[n_jobs:], capacity
+    return leader, memory[:n_jobs].tolist(), capacity.tolist(), held, supply, limits.holds_memory
 
 
 def in_ticks(problem: Problem, makespan: float) -> Ticks:
@@ -109,15 +148,21 @@ def in_ticks(problem: Problem, makespan: float) -> Ticks:
     host = [0] * problem.machines if problem.platform is None else problem.platform.host.tolist()
     # A chain of waits passes each copy and one edge into it at most once.
     slack = 4 * noise * len(problem.duration) * problem.machines
-    memory, capacity = _memory(problem)
-    scale = max(longest * per_unit, sum(memory)), float(per_unit), are_rounded, slack
-    return Ticks(host, allowed, run, send, memory, capacity, *scale)
+    ticks = Ticks._make(
+        (host, allowed, run, send, *_limits(problem), 0, float(per_unit), are_rounded, slack)
+    )
+    amounts = sum(ticks.memory), int(ticks.supply.max(initial=0))
+    return ticks._replace(largest=max(longest * per_unit, *amounts))
 
 
 def starts_in_ticks(problem: Problem, ticks: Ticks, rows: Placement) -> list[dict[int, int]]:
     """For each job, the start of its copy on each machine that has one."""
     starts: list[dict[int, int]] = [{} for _ in problem.duration]
     free, host = [0] * problem.machines, ticks.host
+    supply, last_start = ticks.supply.copy(), [0] * len(ticks.supply)
+    running: list[list[tuple[int, int]]] = [[] for _ in supply]  # by host, a heap of ends and jobs
+    for job, at in {(job, host[machine]) for job, machine in zip(*rows[:2], strict=True)}:
+        supply[at, : int(ticks.holds_memory)] -= ticks.memory[job]
     for job, machine in zip(rows.job.tolist(), rows.machine.tolist(), strict=True):
         if machine in starts[job]:
             continue
@@ -128,5 +173,13 @@ def starts_in_ticks(problem: Problem, ticks: Ticks, rows: Placement) -> list[dic
                 takes = ticks.run[parent] + ticks.send[edge, :, host[machine]]
                 arrivals = (began + takes[host[at]] for at, began in starts[parent].items())
                 start = max(start, int(min(arrivals)))
-        starts[job][machine], free[machine] = start, start + int(ticks.run[job, host[machine]])
+        at, took = host[machine], int(ticks.run[job, host[machine]])
+        if supply.size and took:  # granted in the plan's order
+            start, supply[at] = max(start, last_start[at]), supply[at] - ticks.held[job]
+            while running[at] and (running[at][0][0] <= start or supply[at].min() < 0):
+                end, other = heapq.heappop(running[at])
+                start, supply[at] = max(start, end), supply[at] + ticks.held[other]
+            heapq.heappush(running[at], (start + took, job))
+            last_start[at] = start
+        starts[job][machine], free[machine] = start, start + took
     return starts

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from commsched._machines.costs import run_time
-from commsched._machines.feasibility import keeps_limits, true_plan
+from commsched._machines.feasibility import true_plan, within_limits
 from commsched._machines.platform import Platform
-from commsched._machines.problem import Placement, Problem, is_limited
+from commsched._machines.problem import Placement, Problem, is_shared, shortest
 from commsched._machines.steps import MASK_BITS, bit_of
 from commsched._model.edges import parent_at, parent_edges
 from commsched._runtime.arrays import Floats, Ints, ints
@@ -15,11 +15,11 @@ from commsched._runtime.bits import trailing_zeros
 from commsched._runtime.control import Run
 from commsched._runtime.indexing import unsigned
 from commsched._runtime.jit import kernel
+from commsched._schedulers.assignment import serial
 from commsched._schedulers.fast.greedy import greedy
 from commsched._schedulers.fast.neighbours import by_depth
-from commsched._schedulers.host_sets import on_hosts
+from commsched._schedulers.host_sets import first_hosts
 from commsched._schedulers.partition.blocks import blocks, depths_of
-from commsched._schedulers.serial import serial
 
 _IDLE_CONNECTIONS = 0.25  # busy for less than this share of the time, they hold little back
 _WORK_PER_SENDING = 4.0  # by which a host may run ahead of others, to save its connection time
@@ -97,19 +97,15 @@ def _busiest(problem: Problem, platform: Platform, rows: Placement) -> float:
 
 def least_congested(problem: Problem, run: Run, rows: Placement) -> Placement:
     """`rows` is the best plan for transfers that do not share."""
-    platform = problem.platform
-    assert platform is not None
+    if (platform := problem.platform) is None or not is_shared(problem):
+        return rows
 
     def following(part: Ints) -> Placement | None:
-        found = by_depth(problem, run, part, depth)
-        return found if keeps_limits(problem, found) else None
+        return within_limits(problem, by_depth(problem, run, part, depth), run)
 
     def on_one_host() -> Placement | None:
-        if is_limited(problem):
-            return None
-        power = np.bincount(platform.host, platform.speed)
-        site = on_hosts(problem, np.array([power.argmax()]))
-        return site.back(greedy(site.problem, run))._replace(is_true=True)
+        site = first_hosts(problem, run, 1)
+        return site and site.back(greedy(site.problem, run))
 
     plans = [(max(rows.makespan, busy := _busiest(problem, platform, rows)), rows)]
     if busy > _IDLE_CONNECTIONS * rows.makespan:
@@ -124,6 +120,5 @@ def least_congested(problem: Problem, run: Run, rows: Placement) -> Placement:
     best = None
     for least, plan in sorted(plans, key=lambda pair: pair[0]):
         if best is None or least * (1 if plan.is_true else _WORTH_REPLAYING) < best.makespan:
-            found = true_plan(problem, plan, run) or serial(problem)
-            best = found if best is None or found.makespan < best.makespan else best
+            best = shortest([best, true_plan(problem, plan, run)])
     return best if best and best.makespan <= problem.upper_bound else serial(problem)

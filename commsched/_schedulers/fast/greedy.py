@@ -6,9 +6,18 @@ import numpy as np
 
 from commsched._machines.ahead import prefetch_in_order
 from commsched._machines.costs import cores_beside, host_of, run_time, send_time, usual_delay
+from commsched._machines.hosts import first_machines
 from commsched._machines.problem import Placement, Problem, even_load, speed_shares, typical_delay
+from commsched._machines.replay.compaction import retime
 from commsched._machines.state.reservations import Reservations, with_room
-from commsched._machines.state.room import bound_host, memory_left, reserve_memory
+from commsched._machines.state.room import (
+    bound_host,
+    kinds_matter,
+    memory_left,
+    memory_needed,
+    reserve,
+    room_from,
+)
 from commsched._model.demands import FREE
 from commsched._model.edges import parent_at, parent_edges
 from commsched._runtime.arrays import Floats, Ints
@@ -16,14 +25,14 @@ from commsched._runtime.control import Run, stopped
 from commsched._runtime.heap import Heap, replace_top
 from commsched._runtime.indexing import unsigned
 from commsched._runtime.jit import inlined, kernel
-from commsched._schedulers.serial import serial
+from commsched._schedulers.assignment import serial
 
 # A job may end this share of a delay later than it could, to stay near its inputs.
 _PATIENCE = 0.25
 _CORES_SCANNED = _HOSTS_SCANNED = 16
 
 
-class _State(NamedTuple):
+class _Appended(NamedTuple):
     owner: Ints  # by job
     end: Floats  # by job
     start: Floats  # by row
@@ -43,13 +52,8 @@ class _Pace(NamedTuple):
     spare: float  # the mean idle time at which to give up
 
 
-def _new_state(problem: Problem, owner: Ints) -> _State:
-    n_jobs = len(problem.duration)
-    return _State(owner, np.empty(n_jobs), np.empty(n_jobs), np.zeros(problem.machines))
-
-
 @inlined
-def _start_on(problem: Problem, state: _State, job: int, machine: int) -> float:
+def _start_on(problem: Problem, state: _Appended, job: int, machine: int) -> float:
     start = state.free[unsigned(machine)]
     for edge in parent_edges(problem, job):
         parent = parent_at(problem, edge)
@@ -59,7 +63,9 @@ def _start_on(problem: Problem, state: _State, job: int, machine: int) -> float:
 
 
 @inlined
-def _scan_inputs(problem: Problem, state: _State, job: int, home: int) -> tuple[int, float, float]:
+def _scan_inputs(
+    problem: Problem, state: _Appended, job: int, home: int
+) -> tuple[int, float, float]:
     """The machine of the last input, when all can be there, and when all can be anywhere.
 
     The second is left at 0 where it cannot matter.
@@ -90,7 +96,7 @@ def _idlest_beside(problem: Problem, free: Floats, machine: int) -> int:
 
 
 @inlined
-def _best_core(problem: Problem, state: _State, job: int, home: int) -> tuple[int, float]:
+def _best_core(problem: Problem, state: _Appended, job: int, home: int) -> tuple[int, float]:
     """`home`, or another core of its host if the job starts sooner there; and the start."""
     start = _start_on(problem, state, job, home)
     if start > state.free[home]:
@@ -117,6 +123,17 @@ def _less_loaded(
 
 
 @inlined
+def _with_room(
+    problem: Problem, reservations: Reservations, job: int, machine: int, start: float
+) -> float:
+    """When the machine's host has room for the job, from `start` on; infinity for never."""
+    if memory_left(problem, reservations, job, machine) < 0:
+        return np.inf
+    added = memory_needed(problem, reservations, job, machine)
+    return room_from(problem, reservations, job, machine, start, added)
+
+
+@inlined
 def _better_host(
     problem: Problem,
     reservations: Reservations,
@@ -127,16 +144,17 @@ def _better_host(
     sent: float,
     to_beat: float,
 ) -> int:
-    """`_less_loaded` where hosts differ from job to job. Here `to_beat` is an end."""
+    """`_less_loaded` for a job that hosts do not take alike. Here `to_beat` is an end."""
     best, bound = -1, bound_host(problem, reservations, job)
     host = host_of(problem, near) if bound == FREE else bound
     for scanned in range(len(idlest) if bound == FREE else 1):
         machine = unsigned(idlest[host])
         start = max(sent, free[machine])
         if start + problem.duration[job] < to_beat:
-            end = start + run_time(problem, job, machine)
-            if end < to_beat and memory_left(problem, reservations, job, machine) >= 0:
-                best, to_beat = machine, end
+            took = run_time(problem, job, machine)
+            if start + took < to_beat:
+                end = _with_room(problem, reservations, job, machine, start) + took
+                best, to_beat = (machine, end) if end < to_beat else (best, to_beat)
         if scanned >= _HOSTS_SCANNED and to_beat < np.inf:
             break
         host = host + 1 if host + 1 < len(idlest) else 0
@@ -148,7 +166,7 @@ def _append(
     problem: Problem,
     order: Ints,
     pace: _Pace,
-    state: _State,
+    state: _Appended,
     loads: _Loads,
     reservations: Reservations | None,
     watch: Ints,
@@ -164,21 +182,30 @@ def _append(
         start = max(state.free[home], ready)
         if problem.platform is not None:
             home, start = _best_core(problem, state, job, home)
+        is_hindered, away = False, -1
+        if reservations is not None:
+            ready, start = start, _with_room(problem, reservations, job, home, start)
+            is_hindered = start > ready or kinds_matter(problem, job)
         end, slack = start + run_time(problem, job, home), min(pace.patience, work_left * pace.fade)
-        if reservations is None:
+        if not is_hindered:
             to_beat = end - problem.duration[job] - slack
             away = _less_loaded(state.free, loads, current, sent, to_beat, slack)
-        else:
-            end = end if memory_left(problem, reservations, job, home) >= 0 else np.inf
-            away = _better_host(
-                problem, reservations, state.free, loads.idlest, job, home, sent, end - slack
-            )
+        if reservations is not None:
+            ready = max(sent, state.free[max(away, 0)])
+            if is_hindered or (
+                away >= 0 and _with_room(problem, reservations, job, away, ready) > ready
+            ):
+                away = _better_host(
+                    problem, reservations, state.free, loads.idlest, job, home, sent, end - slack
+                )
             if away < 0 and end == np.inf:
                 return False
         if away >= 0:
             there = max(sent, state.free[away])
             if problem.platform is not None:
                 there = _start_on(problem, state, job, away)
+            if reservations is not None:
+                there = _with_room(problem, reservations, job, away, there)
             if there + run_time(problem, job, away) <= end:
                 home = current = away
                 start, end = there, there + run_time(problem, job, away)
@@ -187,7 +214,7 @@ def _append(
         state.end[job] = state.free[home] = end
         work_left -= problem.duration[job]
         if reservations is not None:
-            reserve_memory(problem, reservations, job, home)
+            reserve(problem, reservations, job, home, start, end)
             loads.idlest[host_of(problem, home)] = _idlest_beside(problem, state.free, home)
     return True
 
@@ -204,12 +231,10 @@ def greedy_within(
     pace = _Pace(_PATIENCE * typical_delay(problem), fade, to_beat - load)
 
     def place(reservations: Reservations | None) -> Placement | None:
-        state = _new_state(problem, np.empty(n_jobs, np.int32))
-        idlest = (
-            np.empty(0, np.int32)
-            if problem.platform is None
-            else problem.platform.first_machine[:-1].copy()
+        state = _Appended(
+            np.empty(n_jobs, np.int32), np.empty(n_jobs), np.empty(n_jobs), np.zeros(len(lag))
         )
+        idlest = first_machines(problem)[:-1].copy()
         loads = _Loads(Heap(lag[by_lag], by_lag.copy()), lag, shares, idlest)
         with run.step("appending", n_jobs) as watch:
             if not _append(problem, jobs, pace, state, loads, reservations, watch):
@@ -226,20 +251,6 @@ def greedy(problem: Problem, run: Run) -> Placement:
     return rows if rows is not None and rows.makespan <= problem.upper_bound else serial(problem)
 
 
-@kernel
-def _append_to_owners(problem: Problem, order: Ints, state: _State, watch: Ints) -> None:
-    for row in range(len(order)):
-        if stopped(watch, row):
-            return
-        job = unsigned(order[row])
-        machine = unsigned(state.owner[job])
-        state.start[row] = _start_on(problem, state, job, machine)
-        state.end[job] = state.free[machine] = state.start[row] + run_time(problem, job, machine)
-
-
 def append_to_owners(problem: Problem, run: Run, order: Ints, owner: Ints) -> Placement:
     """Each job, in a topological `order`, goes to the end of the machine that is given for it."""
-    state = _new_state(problem, owner)
-    with run.step("appending", len(order)) as watch:
-        _append_to_owners(problem, order, state, watch)
-    return Placement(order, owner[order], state.start, float(state.free.max()))
+    return retime(problem, Placement(order, owner[order], np.empty(len(order)), np.inf), run)

@@ -6,8 +6,8 @@ from typing import TypeAlias
 
 from commsched._analysis.bounds import load_bound
 from commsched._analysis.paths import heads, tails
-from commsched._machines.feasibility import keep_if_shorter, keeps_limits
-from commsched._machines.problem import Placement, Problem, is_shared, named, shortest
+from commsched._machines.feasibility import keep_if_shorter, within_limits
+from commsched._machines.problem import Placement, Problem, named, shortest
 from commsched._runtime.arrays import Ints
 from commsched._runtime.control import Run
 from commsched._runtime.sorting import falling_order
@@ -26,7 +26,7 @@ Keep: TypeAlias = Callable[[Placement], object]
 def fast_schedule(problem: Problem, run: Run, seed: int, keep: Keep | None = None) -> Placement:
     """`keep` is given the plans on the way, in place of the run."""
     best = _without_queues(problem, run, keep or partial(keep_if_shorter, problem, run))
-    return least_congested(problem, run, best) if is_shared(problem) else best
+    return least_congested(problem, run, best)
 
 
 def _without_queues(problem: Problem, run: Run, keep: Keep) -> Placement:
@@ -36,8 +36,7 @@ def _without_queues(problem: Problem, run: Run, keep: Keep) -> Placement:
         return best
     keep(named(best, "fast"))
     limit, is_easy = tie_limit(best.makespan, bound), best.makespan <= _CLOSE_ENOUGH * bound
-    found = keeping_neighbours(problem, run, best, min(limit, problem.upper_bound), is_easy)
-    return found if found is best or keeps_limits(problem, found) else best
+    return keeping_neighbours(problem, run, best, min(limit, problem.upper_bound), is_easy)
 
 
 def tie_limit(makespan: float, bound: float, ties: float = EQUALLY_SHORT) -> float:
@@ -58,7 +57,7 @@ def _shortest(problem: Problem, run: Run, enough: float, keep: Keep) -> Placemen
         keep(named(best, "fast"))
         if (reached := best.makespan) > enough:
             piped = pipeline(problem, run, best.makespan)
-            best = shortest([best, piped]) if piped and keeps_limits(problem, piped) else best
+            best = shortest([best, within_limits(problem, piped, run)])
             keep(named(best, "fast"))
             reached = best.makespan
         return best
@@ -84,7 +83,7 @@ def _shortest(problem: Problem, run: Run, enough: float, keep: Keep) -> Placemen
         return greedy_within(problem, run, order, best.makespan)
 
     def on_fewer_hosts() -> Placement | None:
-        site = next(smaller_clusters(problem, best.makespan), None)
+        site = next(smaller_clusters(problem, run, best.makespan), None)
         rows = site and greedy_within(site.problem, run, order, best.makespan)
         return site.back(rows) if site and rows else None
 

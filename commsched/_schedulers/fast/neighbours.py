@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from commsched._machines.feasibility import within_limits
+from commsched._machines.hosts import n_hosts
 from commsched._machines.problem import Placement, Problem
 from commsched._model.edges import parent_at, parent_edges
 from commsched._runtime.arrays import Ints
@@ -13,7 +15,7 @@ from commsched._schedulers.partition.blocks import blocks, depths_of, slices
 from commsched._schedulers.partition.dispatch import dispatch
 
 _EDGES_SAMPLED = 4096
-_MOST_JOBS_ON_CLUSTER = 300_000  # for work stealing, which would take most of the time
+_MOST_JOBS_ON_CLUSTER = 300_000  # for work stealing, which would take most of the time among cores
 _NEAR_SOURCES = 0.05  # of the graph's depth
 _WORTH_TRYING = 0.8  # times the edges that are cut now
 
@@ -50,9 +52,11 @@ def keeping_neighbours(
         if cuts[at] >= most_cut:
             break
         found = by_depth(problem, run, parts[at], depth) if try_blocks and at == 0 else None
-        may_steal = problem.platform is None or len(depth) <= _MOST_JOBS_ON_CLUSTER
+        may_steal = n_hosts(problem) == problem.machines or len(depth) <= _MOST_JOBS_ON_CLUSTER
         if may_steal and (found is None or found.makespan > limit):
             found = dispatch(problem, run, parts[at], limit)
+        if found is not None and found.makespan <= limit:
+            found = within_limits(problem, found, run)
         if found is not None and found.makespan <= limit:
             return found
     return rows

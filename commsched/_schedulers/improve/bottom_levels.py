@@ -11,10 +11,11 @@ from commsched._machines.state.copies import (
     NONE,
     Copies,
     add_copy,
+    delivered_by,
     first_delivery,
     new_copies,
 )
-from commsched._machines.steps import MASK_BITS, bit_of, site_bit
+from commsched._machines.steps import MASK_BITS, Partial, bit_of, site_bit
 from commsched._model.edges import n_children, parent_at, parent_edges
 from commsched._runtime.arrays import Floats, Ints
 from commsched._runtime.control import Run, stopped
@@ -71,6 +72,20 @@ def after_result(problem: Problem, levels: Levels, row: int, machine: int) -> fl
             delay = send_time(problem, readers.edge[entry], machine, levels.machine[reader])
             longest = max(longest, delay + levels.bottom[reader])
         entry = readers.next[entry]
+    return longest
+
+
+@inlined
+def chain_without(problem: Problem, levels: Levels, placed: Partial, row: int, job: int) -> float:
+    """The longest chain if the row is dropped, and earlier copies feed its readers."""
+    first_end = placed.first_end[job]
+    if problem.platform is None or first_end == np.inf:
+        return first_end + levels.sent[row]
+    longest, entry = first_end, levels.readers.first[row]
+    while entry != NONE:
+        reader, edge = unsigned(levels.readers.row[entry]), levels.readers.edge[entry]
+        there = delivered_by(problem, placed.copies, job, edge, levels.machine[reader], 0.0)
+        longest, entry = max(longest, there + levels.bottom[reader]), levels.readers.next[entry]
     return longest
 
 

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from commsched._machines import steps
-from commsched._machines.costs import cores_beside, run_time
+from commsched._machines.costs import cores_beside, has_neighbours, run_time
 from commsched._machines.problem import Placement, Problem
-from commsched._machines.state.copies import NONE, delivered_by
+from commsched._machines.state.copies import NONE
 from commsched._machines.state.reservations import reservations_around
 from commsched._machines.steps import MASK_BITS, Inputs, Partial, local_end, site_bit
 from commsched._model.edges import parent_at, parent_edges
@@ -27,10 +27,11 @@ from commsched._schedulers.improve.bottom_levels import (
     Levels,
     after_result,
     bottom_levels,
+    chain_without,
 )
 from commsched._schedulers.lists import candidates, duplication
 from commsched._schedulers.lists.candidates import offer, offer_holders
-from commsched._schedulers.lists.duplication import Search, Slot
+from commsched._schedulers.lists.duplication import CopySearch, Slot
 
 _MACHINES_SCANNED = 16
 _WEIGHT_UNDER_TARGET = 2.0**-10
@@ -45,11 +46,11 @@ class Sweep(NamedTuple):
     target: float = 0.0  # a chain this long is short enough. The makespan may grow up to it.
 
 
-class _State(NamedTuple):
+class _Sweeping(NamedTuple):
     levels: Levels
     placed: Partial
     free: Floats  # by machine
-    search: Search
+    search: CopySearch
     machines: Ints  # the candidates for the row in hand
     random: Ints
     limit: float  # on the makespan
@@ -58,7 +59,7 @@ class _State(NamedTuple):
     restlessness: float  # on a tie, a row moves
 
 
-class _Choice(NamedTuple):
+class _Place(NamedTuple):
     cost: float
     machine: int
     start: float
@@ -66,7 +67,9 @@ class _Choice(NamedTuple):
 
 
 @inlined
-def _roomiest(problem: Problem, state: _State, row: int, job: int, ready: float, near: int) -> int:
+def _roomiest(
+    problem: Problem, state: _Sweeping, row: int, job: int, ready: float, near: int
+) -> int:
     """A machine with room for the row: on the host of `near`, or anywhere if that is NONE."""
     first, last = (0, problem.machines) if near == NONE else cores_beside(problem, near)
     machine = first + below(state.random, last - first)
@@ -81,7 +84,7 @@ def _roomiest(problem: Problem, state: _State, row: int, job: int, ready: float,
 
 
 @inlined
-def _list_candidates(problem: Problem, state: _State, row: int, job: int, inputs: Inputs) -> int:
+def _list_candidates(problem: Problem, state: _Sweeping, row: int, job: int, inputs: Inputs) -> int:
     """The row's old machine comes first."""
     machines, placed, levels = state.machines, state.placed, state.levels
     count = offer_holders(placed, machines, offer(machines, 0, levels.machine[row]), inputs.latest)
@@ -91,7 +94,7 @@ def _list_candidates(problem: Problem, state: _State, row: int, job: int, inputs
         turn = below(state.random, MASK_BITS)
         count = offer(machines, count, candidates.best_supplied(problem, placed, job, turn))
     hosts = NONE, unsigned(machines[0]), unsigned(supplier), max(levels.sent_to[row], 0)
-    for turn in range(1 if problem.platform is None else len(hosts)):
+    for turn in range(len(hosts) if has_neighbours(problem) else 1):
         near = hosts[turn]
         count = offer(machines, count, _roomiest(problem, state, row, job, inputs.computed, near))
     return count
@@ -110,7 +113,7 @@ def _pass_row(problem: Problem, levels: Levels, row: int, job: int) -> None:
 
 @inlined
 def _transfers(
-    problem: Problem, state: _State, row: int, job: int, machine: int
+    problem: Problem, state: _Sweeping, row: int, job: int, machine: int
 ) -> tuple[int, int]:
     """With the row on this machine: the inputs sent for it alone, and 1 if it saves one itself."""
     demand, present, bit = state.levels.demand, state.placed.present_on, site_bit(problem, machine)
@@ -124,15 +127,15 @@ def _transfers(
 
 
 @inlined
-def _chain_cost(state: _State, chain: float) -> float:
+def _chain_cost(state: _Sweeping, chain: float) -> float:
     return max(chain, state.target + _WEIGHT_UNDER_TARGET * (chain - state.target))
 
 
 @inlined
-def _best_place(problem: Problem, state: _State, row: int, job: int, copying: bool) -> _Choice:
+def _best_place(problem: Problem, state: _Sweeping, row: int, job: int, copying: bool) -> _Place:
     placed, levels, search = state.placed, state.levels, state.search
     inputs = steps.scan_inputs(problem, placed, job)
-    best = _Choice(np.inf, 0, np.inf, 0)
+    best = _Place(np.inf, 0, np.inf, 0)
     for at in range(_list_candidates(problem, state, row, job, inputs)):
         machine, moves = unsigned(state.machines[at]), at > 0
         after = max(after_result(problem, levels, row, machine), levels.pending[machine])
@@ -152,7 +155,7 @@ def _best_place(problem: Problem, state: _State, row: int, job: int, copying: bo
         start = steps.ready_time(problem, placed, job, machine, soonest, True)
         cost = _chain_cost(state, start + after) + extra + state.transfer_price * sent
         if not moves or (cost < best.cost and start + after <= state.limit):
-            best = _Choice(cost, machine, start, 0)
+            best = _Place(cost, machine, start, 0)
         if copying and start > soonest and start + after > state.target:
             slot, to_beat = (
                 Slot(machine, state.free[machine], True),
@@ -162,28 +165,14 @@ def _best_place(problem: Problem, state: _State, row: int, job: int, copying: bo
             cost = _chain_cost(state, plan.start + after) + search.price * plan.work + extra
             cost += state.transfer_price * plan.transfers
             if cost < best.cost and plan.start + after <= state.limit:
-                best = _Choice(cost, machine, plan.start, plan.copies)
+                best = _Place(cost, machine, plan.start, plan.copies)
                 duplication.keep_plan(search, plan.copies)
     return best
 
 
-@inlined
-def _chain_without(problem: Problem, state: _State, row: int, job: int) -> float:
-    """The longest chain if the row is dropped, and earlier copies feed its readers."""
-    levels, first_end = state.levels, state.placed.first_end[job]
-    if problem.platform is None or first_end == np.inf:
-        return first_end + levels.sent[row]
-    longest, entry = first_end, levels.readers.first[row]
-    while entry != NONE:
-        reader, edge = unsigned(levels.readers.row[entry]), levels.readers.edge[entry]
-        there = delivered_by(problem, state.placed.copies, job, edge, levels.machine[reader], 0.0)
-        longest, entry = max(longest, there + levels.bottom[reader]), levels.readers.next[entry]
-    return longest
-
-
 @kernel
 def _place_anew(
-    problem: Problem, jobs: Ints, order: Ints, state: _State, refund: float, watch: Ints
+    problem: Problem, jobs: Ints, order: Ints, state: _Sweeping, refund: float, watch: Ints
 ) -> None:
     placed, levels, search = state.placed, state.levels, state.search
     for done in range(len(order)):
@@ -196,14 +185,14 @@ def _place_anew(
             continue
         copying = duplication.has_room(placed, search, len(order) - done)
         best = _best_place(problem, state, row, job, copying)
-        without = _chain_without(problem, state, row, job)
+        without = chain_without(problem, levels, placed, row, job)
         worth = best.cost + refund * problem.duration[job]
         if without <= state.limit and _chain_cost(state, without) < worth:
             continue
         for at in range(best.copies - 1, -2, -1):
             copy = search.kept_copies[at] if at >= 0 else job
             start = search.kept_starts[at] if at >= 0 else best.start
-            state.free[best.machine] = steps.put(problem, placed, copy, best.machine, start)
+            state.free[best.machine] = steps.commit(problem, placed, copy, best.machine, start)
 
 
 def sweep(problem: Problem, run: Run, rows: Placement, how: Sweep, random: Ints) -> Placement:
@@ -215,13 +204,13 @@ def sweep(problem: Problem, run: Run, rows: Placement, how: Sweep, random: Ints)
     order = rising_order(np.floor(np.clip(between, 0, problem.upper_bound) / problem.step))
     del latest, between
     spare = max(steps.spare_rows(problem) if how.most_copies else 0, len(order) - n_jobs)
-    state = _State(
+    state = _Sweeping(
         levels,
         steps.new_partial(
             problem, spare + how.most_copies, counts_transfers, reservations_around(problem, rows)
         ),
         np.zeros(problem.machines),
-        duplication.new_search(problem, how.most_copies, how.copy_price),
+        duplication.new_copy_search(problem, how.most_copies, how.copy_price),
         candidates.new_candidates(),
         random,
         max(rows.makespan, min(how.target, problem.upper_bound)),

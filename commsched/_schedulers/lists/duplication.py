@@ -6,7 +6,7 @@ import numpy as np
 
 from commsched._machines.costs import run_time
 from commsched._machines.problem import Problem, may_copy
-from commsched._machines.state.room import memory_left, memory_needed
+from commsched._machines.state.room import is_free_to_copy, memory_left, memory_needed, room_from
 from commsched._machines.steps import Partial, arrival, local_end, missing_input
 from commsched._model.edges import n_parents, parent_at, parent_edges
 from commsched._runtime.arrays import Floats, Ints
@@ -26,7 +26,7 @@ class Slot(NamedTuple):
     at_end: bool  # after all its rows
 
 
-class Search(NamedTuple):
+class CopySearch(NamedTuple):
     late: Heap  # inputs from other machines; on top, the one that holds the job back most
     late_job: Ints  # by heap item
     late_lead: Floats  # by heap item: the work between that input and the job
@@ -45,11 +45,11 @@ class Duplication(NamedTuple):
     transfers: float  # that the copies and the job add, if they are counted
 
 
-def new_search(problem: Problem, most_copies: int, price: float) -> Search:
+def new_copy_search(problem: Problem, most_copies: int, price: float) -> CopySearch:
     if len(problem.once) and problem.once.all():
         most_copies = 0
     edges = _EDGES_PER_COPY * most_copies
-    return Search(
+    return CopySearch(
         new_heap(edges),
         np.empty(edges, np.int32),
         np.empty(edges),
@@ -63,7 +63,7 @@ def new_search(problem: Problem, most_copies: int, price: float) -> Search:
 
 
 @inlined
-def _is_copied(search: Search, count: int, job: int) -> bool:
+def _is_copied(search: CopySearch, count: int, job: int) -> bool:
     at = unsigned(search.position[unsigned(job)])
     return at < count and search.copies[at] == job
 
@@ -82,7 +82,7 @@ def _holds_until(
 
 @inlined
 def _choose(
-    problem: Problem, placed: Partial, search: Search, job: int, slot: Slot, to_beat: float
+    problem: Problem, placed: Partial, search: CopySearch, job: int, slot: Slot, to_beat: float
 ) -> int:
     """Copy the most urgent late input again and again; keep the prefix that promises most."""
     count = best_count = waiting = entries = edges = 0
@@ -120,6 +120,8 @@ def _choose(
         memory -= memory_needed(problem, placed.reservations, job, slot.machine)
         if busy + search.price * work >= to_beat or memory < 0 or not may_copy(problem, job):
             break
+        if not is_free_to_copy(problem, placed.reservations, job):
+            break
         lead += duration
         search.position[job], search.copies[unsigned(count)] = count, job
         count += 1
@@ -127,7 +129,7 @@ def _choose(
 
 
 @inlined
-def _sort_by_first_start(problem: Problem, placed: Partial, search: Search, count: int) -> None:
+def _sort_by_first_start(problem: Problem, placed: Partial, search: CopySearch, count: int) -> None:
     """Latest first, since that is nearly the order found. Reversed, it is topological."""
     for at in range(count):
         job = search.copies[at]
@@ -142,7 +144,7 @@ def _sort_by_first_start(problem: Problem, placed: Partial, search: Search, coun
 
 @inlined
 def plan_copies(
-    problem: Problem, placed: Partial, search: Search, job: int, slot: Slot, to_beat: float
+    problem: Problem, placed: Partial, search: CopySearch, job: int, slot: Slot, to_beat: float
 ) -> Duplication:
     """Plan copies that aim at start + price * copied work < `to_beat`.
 
@@ -153,6 +155,7 @@ def plan_copies(
         return Duplication(0, np.inf, 0.0, 0.0)
     _sort_by_first_start(problem, placed, search, count)
     time, work, transfers = slot.free, 0.0, 0.0
+    added = memory_needed(problem, placed.reservations, job, slot.machine)
     for at in range(count - 1, -2, -1):
         copy = search.copies[unsigned(at)] if at >= 0 else job
         for edge in parent_edges(problem, copy):
@@ -161,6 +164,7 @@ def plan_copies(
                 time = arrival(problem, placed, edge, slot.machine, time, slot.at_end)
                 if len(placed.present_on):
                     transfers += missing_input(problem, placed, edge, slot.machine)
+        time = room_from(problem, placed.reservations, copy, slot.machine, time, added)
         if at >= 0:
             search.starts[unsigned(at)] = time
             duration = run_time(problem, copy, slot.machine)
@@ -169,12 +173,12 @@ def plan_copies(
 
 
 @inlined
-def keep_plan(search: Search, count: int) -> None:
+def keep_plan(search: CopySearch, count: int) -> None:
     for at in range(count):
         search.kept_copies[at], search.kept_starts[at] = search.copies[at], search.starts[at]
 
 
 @inlined
-def has_room(placed: Partial, search: Search, rows_to_come: int) -> bool:
+def has_room(placed: Partial, search: CopySearch, rows_to_come: int) -> bool:
     """Whether copies are wanted, and the schedule can take the largest plan."""
     return 0 < len(search.copies) <= len(placed.job) - placed.size[0] - rows_to_come

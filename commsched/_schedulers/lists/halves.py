@@ -3,7 +3,7 @@
 import numpy as np
 
 from commsched._analysis.paths import tails
-from commsched._machines.problem import Placement, Problem
+from commsched._machines.problem import Placement, Problem, spans_time
 from commsched._machines.variants import induced
 from commsched._runtime.arrays import Ints
 from commsched._runtime.control import Run
@@ -13,7 +13,7 @@ from commsched._schedulers.lists.methods import Candidate
 def in_halves(candidate: Candidate, problem: Problem, run: Run) -> Placement:
     """The late jobs start once every result of the early ones can have arrived anywhere.
 
-    The halves know nothing of each other, so no limits may bind.
+    The halves know nothing of each other, so together they may break a limit on memory or a group.
     """
 
     def planned(jobs: Ints) -> Placement:
@@ -32,4 +32,6 @@ def in_halves(candidate: Candidate, problem: Problem, run: Run) -> Placement:
         machine=np.concatenate([early.machine, late.machine]),
         start=np.concatenate([early.start, late.start + shift]),
         makespan=late.makespan + shift,
+        is_true=False,
+        keeps_limits=early.keeps_limits and late.keeps_limits and not spans_time(problem),
     )

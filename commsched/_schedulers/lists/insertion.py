@@ -10,15 +10,14 @@ import numpy as np
 from commsched._machines import steps
 from commsched._machines.ahead import prefetch_in_order
 from commsched._machines.costs import run_time
+from commsched._machines.feasibility import without_waste
 from commsched._machines.problem import (
     Placement,
     Problem,
     even_load,
     is_exact,
-    is_shared,
     typical_delay,
 )
-from commsched._machines.replay.compaction import compact
 from commsched._machines.state.copies import NONE
 from commsched._machines.state.idle_slots import IdleSlots, first_fit, new_idle_slots, occupy
 from commsched._machines.state.reservations import Reservations, with_room
@@ -30,11 +29,16 @@ from commsched._runtime.indexing import unsigned
 from commsched._runtime.jit import inlined, kernel
 from commsched._runtime.sorting import rising_order
 from commsched._runtime.tournament import Tournament, new_tournament, set_key
+from commsched._schedulers.assignment import serial
 from commsched._schedulers.lists import candidates, duplication
 from commsched._schedulers.lists.candidates import offer, offer_holders
-from commsched._schedulers.lists.duplication import Search, Slot
-from commsched._schedulers.lists.open_machines import Leaning, host_surcharge, open_machine
-from commsched._schedulers.serial import serial
+from commsched._schedulers.lists.duplication import CopySearch, Slot
+from commsched._schedulers.lists.open_machines import (
+    Leaning,
+    favours_hosts,
+    host_surcharge,
+    open_machine,
+)
 
 
 class Style(NamedTuple):
@@ -57,11 +61,11 @@ class _Prices(NamedTuple):
     fade: float  # for each job that is left
 
 
-class _State(NamedTuple):
+class _Listing(NamedTuple):
     placed: Partial
     idle: IdleSlots
     loads: Tournament
-    search: Search
+    search: CopySearch
     machines: Ints  # the candidates for the job in hand
     surcharges: np.ndarray  # beside `machines`
     # With `heir` empty, each job's favoured machine is given. Otherwise it is where a parent of
@@ -80,7 +84,7 @@ class _Choice(NamedTuple):
 
 @inlined
 def _list_candidates(
-    problem: Problem, state: _State, prices: _Prices, job: int, inputs: Inputs, last_used: int
+    problem: Problem, state: _Listing, prices: _Prices, job: int, inputs: Inputs, last_used: int
 ) -> int:
     placed, machines = state.placed, state.machines
     count = 0
@@ -92,15 +96,17 @@ def _list_candidates(
     count = offer(machines, count, favoured)
     count = offer(machines, count, candidates.best_supplied(problem, placed, job, last_used))
     idlest = unsigned(state.loads.item[1])
-    near = machines[0] if count and problem.platform is not None else last_used
+    near = machines[0] if count else last_used
     lean = Leaning(favoured, prices.favour, prices.transfer, state.cost_to_go)
-    found = open_machine(problem, placed, state.idle, job, inputs, (idlest, near), lean)
+    found = open_machine(problem, placed, state.idle, job, inputs, (idlest, near, last_used), lean)
     count = offer(machines, count, found)
     if len(state.search.copies):
         count = offer(machines, count, idlest)
     for at in range(count):
         extra = host_surcharge(problem, placed.reservations, lean, job, machines[at])
-        extra -= prices.favour * (placed.reservations is None and machines[at] == favoured)
+        extra -= prices.favour * (
+            not favours_hosts(placed.reservations) and machines[at] == favoured
+        )
         is_allowed = steps.may_run(problem, placed, job, machines[at])
         state.surcharges[at] = prices.away * (at >= n_holders) + extra if is_allowed else np.inf
     return count
@@ -108,7 +114,7 @@ def _list_candidates(
 
 @inlined
 def _best_alone(
-    problem: Problem, state: _State, prices: _Prices, job: int, computed: float, count: int
+    problem: Problem, state: _Listing, prices: _Prices, job: int, computed: float, count: int
 ) -> _Choice:
     best, idle = _Choice(np.inf, 0, np.inf, 0), state.idle
     for at in range(count):
@@ -120,7 +126,7 @@ def _best_alone(
             continue
         at_end = idle.opens[idle.last[machine]] <= computed
         ready = steps.ready_time(problem, state.placed, job, machine, computed, at_end)
-        start = max(ready, idle.opens[first_fit(idle, machine, ready, duration)])
+        start = steps.earliest(problem, state.placed, idle, job, machine, ready)
         if start + extra < best.cost:
             best = _Choice(start + extra, machine, start, 0)
     return best
@@ -129,7 +135,7 @@ def _best_alone(
 @inlined
 def _best_with_copies(
     problem: Problem,
-    state: _State,
+    state: _Listing,
     prices: _Prices,
     job: int,
     computed: float,
@@ -163,12 +169,12 @@ def _best_with_copies(
 
 
 @inlined
-def _commit(problem: Problem, state: _State, job: int, choice: _Choice) -> None:
+def _commit(problem: Problem, state: _Listing, job: int, choice: _Choice) -> None:
     idle, machine = state.idle, choice.machine
     for at in range(choice.copies - 1, -2, -1):
         copy = state.search.kept_copies[at] if at >= 0 else job
         start = state.search.kept_starts[at] if at >= 0 else choice.start
-        end = steps.put(problem, state.placed, copy, machine, start)
+        end = steps.commit(problem, state.placed, copy, machine, start)
         slot = first_fit(idle, machine, start, end - start)
         if idle.opens[slot] <= start:  # or else the slot was given up meanwhile
             occupy(idle, machine, slot, start, end)
@@ -179,7 +185,7 @@ def _commit(problem: Problem, state: _State, job: int, choice: _Choice) -> None:
 
 
 @kernel
-def _place(problem: Problem, order: Ints, full: _Prices, state: _State, watch: Ints) -> bool:
+def _place(problem: Problem, order: Ints, full: _Prices, state: _Listing, watch: Ints) -> bool:
     """False if a job was left without a host."""
     machine = 0
     for done in range(len(order)):
@@ -233,11 +239,11 @@ def _place_all(
             _fill_heirs(problem, order, heir := favoured.copy())
     spare = steps.spare_rows(problem) + style.most_copies if style.most_copies else 0
     machines = candidates.new_candidates()
-    state = _State(
+    state = _Listing(
         steps.new_partial(problem, spare, style.transfer > 0, reservations),
         new_idle_slots(problem.machines, n_jobs),
         new_tournament(problem.machines),
-        duplication.new_search(problem, style.most_copies, style.copy_price),
+        duplication.new_copy_search(problem, style.most_copies, style.copy_price),
         machines,
         np.empty(len(machines)),
         favoured,
@@ -272,6 +278,6 @@ def insert_in_order(
     ties = None if problem.duration.all() else rising_order(np.sign(problem.duration[rows.job]))
     by_time = rising_order(rows.start, ties)
     rows = Placement(rows.job[by_time], rows.machine[by_time], rows.start[by_time], rows.makespan)
-    # Compacting would put the times of lone transfers in place of those that were booked.
-    is_final = len(rows.job) == len(order) or is_shared(problem)
-    return rows if is_final else compact(problem, rows, run)
+    return (rows if len(rows.job) == len(order) else without_waste(problem, rows, run))._replace(
+        keeps_limits=True
+    )

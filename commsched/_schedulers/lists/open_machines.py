@@ -6,6 +6,7 @@ import numpy as np
 
 from commsched._machines.costs import cores_beside, host_of, machine_on, run_time
 from commsched._machines.problem import Problem
+from commsched._machines.state.connections import reserves_connections
 from commsched._machines.state.copies import NONE
 from commsched._machines.state.idle_slots import IdleSlots, first_fit
 from commsched._machines.state.reservations import Reservations
@@ -16,6 +17,7 @@ from commsched._machines.steps import (
     may_run,
     missing_inputs,
     ready_before,
+    with_room_from,
 )
 from commsched._model.demands import FREE
 from commsched._runtime.arrays import Floats
@@ -35,14 +37,20 @@ class Leaning(NamedTuple):
 
 
 @inlined
+def favours_hosts(reservations: Reservations | None) -> bool:
+    """A connection belongs to a host, so where it is shared, a whole host is favoured."""
+    return reserves_connections(reservations)
+
+
+@inlined
 def host_surcharge(
     problem: Problem, reservations: Reservations | None, lean: Leaning, job: int, machine: int
 ) -> float:
-    """Memory and connections belong to hosts, so with bookings a whole host is favoured."""
     if reservations is None:
         return 0.0
     host = host_of(problem, machine)
-    is_favoured = lean.favoured != NONE and host == host_of(problem, lean.favoured)
+    is_favoured = favours_hosts(reservations) and lean.favoured != NONE
+    is_favoured = is_favoured and host == host_of(problem, lean.favoured)
     return (lean.cost_to_go[job, host] if len(lean.cost_to_go) else 0.0) - lean.favour * is_favoured
 
 
@@ -69,11 +77,11 @@ def open_machine(
     idle: IdleSlots,
     job: int,
     inputs: Inputs,
-    hints: tuple[int, int],
+    hints: tuple[int, int, int],
     lean: Leaning,
 ) -> int:
-    """`hints` are the least loaded machine, and one near the job to scan from."""
-    idlest, near = hints
+    """`hints` are the least loaded machine, one near the job, and the last that was used."""
+    idlest, near = hints[0], hints[2] if problem.platform is None else hints[1]
     bound = bound_host(problem, placed.reservations, job)
     near = near if bound == FREE else machine_on(problem, bound)
     best, least, first, last = idlest, np.inf, idlest, idlest + 1
@@ -87,6 +95,8 @@ def open_machine(
                 extra += lean.transfer * missing_inputs(problem, placed, job, machine)
                 outsider = machine + 1 if machine + 1 < last else first
                 ready = ready_before(problem, placed, job, outsider, inputs.computed, least - extra)
+                if ready + extra < least:
+                    ready = with_room_from(problem, placed, job, machine, ready)
             if ready + extra < least:
                 start, found = _soonest_free(idle, first, last, machine, ready, duration)
                 probes += last - first

@@ -4,20 +4,11 @@ import numpy as np
 
 from commsched._analysis.paths import tails
 from commsched._machines.problem import Placement, Problem
-from commsched._machines.variants import mirrored
-from commsched._runtime.arrays import Floats, frozen
+from commsched._machines.variants import at_mean_times, mirrored
+from commsched._runtime.arrays import Floats
 from commsched._runtime.control import Run
 from commsched._runtime.sorting import falling_order
 from commsched._schedulers.lists.insertion import Style, insert_in_order
-
-
-def _at_mean_times(problem: Problem) -> Problem:
-    """With kinds, each job takes its mean time over the machines that can run it."""
-    if (platform := problem.platform) is None or platform.work.shape[1] == 1:
-        return problem
-    able, slowness = platform.work < np.inf, np.bincount(platform.kind, 1 / platform.speed)
-    total = (np.where(able, platform.work, 0.0) * slowness).sum(axis=1)
-    return problem._replace(duration=frozen(total / (able @ np.bincount(platform.kind))))
 
 
 def forward(
@@ -28,7 +19,7 @@ def forward(
     cost_to_go: Floats | None = None,
 ) -> Placement:
     """Longest path first, where paths count this share of their edges' delays."""
-    order = falling_order(tails(_at_mean_times(problem), delay_share))
+    order = falling_order(tails(at_mean_times(problem), delay_share))
     return insert_in_order(problem, run, order, style, cost_to_go=cost_to_go)
 
 

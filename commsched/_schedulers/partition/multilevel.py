@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from commsched._machines.hosts import mean_delays
 from commsched._machines.problem import Problem, even_load, speed_shares, typical_delay
 from commsched._runtime.arrays import Flags, Floats, Ints
 from commsched._runtime.chance import new_random
@@ -81,7 +82,7 @@ def partition(problem: Problem, run: Run, cut: Cut, time: Floats | None = None) 
 def _is_net(problem: Problem, cut: Cut) -> Flags:
     """Where waiting or distance counts, edges say more than nets. A hub's net reaches all parts."""
     readers = np.diff(problem.child_start)
-    if cut.tightness or problem.platform is not None:
+    if cut.tightness or _distances(problem).size:
         return np.zeros(len(readers), bool)
     return (readers > 1) & (readers <= _MOST_READERS)
 
@@ -107,17 +108,9 @@ def _new_parts(problem: Problem, in_window: Floats, random: Ints) -> Parts:
 
 
 def _distances(problem: Problem) -> Floats:
-    platform = problem.platform
-    if platform is None or problem.machines > _MOST_MACHINES_WITH_DISTANCES:
+    if problem.machines > _MOST_MACHINES_WITH_DISTANCES or not (delay := mean_delays(problem)).size:
         return np.empty((0, 0))
-    host = platform.host[: problem.machines].astype(np.int64)
-    apart = host[:, None] != host
-    link = host[:, None] * platform.stride + host if platform.stride else apart.astype(np.int64)
-    own, size = (float(x.mean()) if len(x) else 0.0 for x in (platform.own_delay, platform.size))
-    with np.errstate(over="ignore"):
-        delay = platform.delay[link] + size / platform.bandwidth[link] + own * apart
     delay = np.minimum(delay, problem.work)
-    np.fill_diagonal(delay, 0)
     distance = _NEAREST + (1 - _NEAREST) * (delay + delay.T) / (2 * delay.mean() or 1.0)
     np.fill_diagonal(distance, 0)
     return distance

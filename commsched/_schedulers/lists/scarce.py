@@ -2,38 +2,28 @@
 
 from functools import partial
 
-import numpy as np
-
+from commsched._machines.hosts import first_machines, times_on_connections
 from commsched._machines.problem import Placement, Problem
-from commsched._runtime.arrays import frozen
+from commsched._machines.variants import with_pooled_cores
 from commsched._runtime.control import Run
-from commsched._schedulers.hosting.peft import looking_ahead
 from commsched._schedulers.lists.grow import STAY, follow, grown_in_blocks
 from commsched._schedulers.lists.insertion import Style
 from commsched._schedulers.lists.methods import Candidate
 from commsched._schedulers.lists.orders import forward
+from commsched._schedulers.lists.peft import looking_ahead
 from commsched._schedulers.partition.multilevel import Cut, partition
 
 
 def _sparing(problem: Problem, run: Run, style: Style) -> Placement:
     """A job waits, to save a transfer, as long as that would keep a connection busy."""
-    platform = problem.platform
-    assert platform is not None
-    busy = float(platform.size.mean() / platform.connection.min()) if len(platform.size) else 0.0
+    busy = float(times_on_connections(problem).sum()) / max(len(problem.parents), 1)
     return forward(problem, run, style._replace(transfer=style.transfer + busy), 0.3)
 
 
 def _grown_by_host(problem: Problem, run: Run, style: Style, cut: Cut) -> Placement:
     """Only what leaves a host is cut, so each host counts as one machine with all its speed."""
-    platform = problem.platform
-    assert platform is not None
-    first, cores = platform.first_machine[:-1], np.diff(platform.first_machine)
-    number = frozen(np.arange(len(first) + 1, dtype=np.int32))
-    speed, kind = frozen(platform.speed[first] * cores), frozen(platform.kind[first])
-    hosts = platform._replace(host=number[:-1], first_machine=number, speed=speed, kind=kind)
-    times = {"duration": frozen(problem.duration / cores[0]), "work": problem.work / cores[0]}
-    pooled = problem._replace(platform=hosts, machines=len(first), **times)
-    return follow(problem, run, style, first[partition(pooled, run, cut)])
+    part = partition(with_pooled_cores(problem), run, cut)
+    return follow(problem, run, style, first_machines(problem)[part])
 
 
 _SOME_COPIES, _NEAR_PARTS = Style(32, copy_price=0.4), Style(32, copy_price=0.5, favour=2.0)

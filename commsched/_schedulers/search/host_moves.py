@@ -6,6 +6,7 @@ take a whole stretch of the order, or a connected piece of the graph.
 
 import math
 
+from commsched._machines.outline import Options, Outline, move
 from commsched._machines.problem import Problem
 from commsched._model.edges import (
     child_at,
@@ -19,7 +20,6 @@ from commsched._runtime.arrays import Ints
 from commsched._runtime.chance import below, uniform
 from commsched._runtime.indexing import unsigned
 from commsched._runtime.jit import inlined
-from commsched._schedulers.hosting.choices import Hosting, Options, move
 
 _EVICTIONS = 3  # in a row, each making room on the host that the last one filled
 
@@ -33,7 +33,7 @@ def _neighbour(problem: Problem, job: int, nth: int) -> int:
 
 
 @inlined
-def _other_host(problem: Problem, plan: Hosting, job: int, random: Ints) -> int:
+def _other_host(problem: Problem, plan: Outline, job: int, random: Ints) -> int:
     """Most often a neighbour's."""
     count = n_parents(problem, job) + n_children(problem, job)
     for _ in range(2 * (count > 0 and below(random, 4) > 0)):
@@ -47,7 +47,7 @@ def _other_host(problem: Problem, plan: Hosting, job: int, random: Ints) -> int:
 def _move_piece(
     problem: Problem,
     options: Options,
-    plan: Hosting,
+    plan: Outline,
     job: int,
     to: int,
     size: int,
@@ -76,7 +76,7 @@ def _move_piece(
 def _move_stretch(
     problem: Problem,
     options: Options,
-    plan: Hosting,
+    plan: Outline,
     job: int,
     to: int,
     reach: int,
@@ -96,7 +96,7 @@ def _move_stretch(
 
 
 @inlined
-def _reorder(problem: Problem, plan: Hosting, job: int, random: Ints) -> None:
+def _reorder(problem: Problem, plan: Outline, job: int, random: Ints) -> None:
     first, last = 0, len(plan.order) - 1
     for edge in parent_edges(problem, job):
         first = max(first, plan.place[parent_at(problem, edge)] + 1)
@@ -112,7 +112,7 @@ def _reorder(problem: Problem, plan: Hosting, job: int, random: Ints) -> None:
 
 @inlined
 def _toggle_copies(
-    problem: Problem, options: Options, plan: Hosting, job: int, size: int, queue: Ints
+    problem: Problem, options: Options, plan: Outline, job: int, size: int, queue: Ints
 ) -> None:
     """For a job, and up to `size` of its ancestors."""
     wanted, done, count = not plan.is_copied[job], 0, 1
@@ -127,7 +127,7 @@ def _toggle_copies(
 
 @inlined
 def _make_room(
-    problem: Problem, options: Options, plan: Hosting, vacated: int, random: Ints
+    problem: Problem, options: Options, plan: Outline, vacated: int, random: Ints
 ) -> bool:
     """An overdrawn host hands on a stretch of its jobs. False if one is still overdrawn."""
     n_jobs, hosts = len(plan.order), len(plan.spare)
@@ -149,7 +149,7 @@ def _make_room(
 
 @inlined
 def change(
-    problem: Problem, options: Options, plan: Hosting, job: int, queue: Ints, random: Ints
+    problem: Problem, options: Options, plan: Outline, job: int, queue: Ints, random: Ints
 ) -> bool:
     """Make one change around a job. False if it breaks a limit."""
     home, to, kind = plan.host[job], _other_host(problem, plan, job, random), below(random, 16)

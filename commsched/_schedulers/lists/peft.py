@@ -3,13 +3,13 @@
 import numpy as np
 
 from commsched._machines.costs import usual_delay
+from commsched._machines.hosts import first_machines, n_hosts, times_by_host
 from commsched._machines.problem import Placement, Problem
 from commsched._model.edges import child_at, child_edges, parent_at, parent_edges
 from commsched._runtime.arrays import Floats, Ints
 from commsched._runtime.control import Run
 from commsched._runtime.heap import Heap, new_heap, pop, push
 from commsched._runtime.jit import kernel
-from commsched._schedulers.hosting.choices import times_by_host
 from commsched._schedulers.lists.insertion import Style, insert_in_order
 from commsched._schedulers.lists.orders import forward
 
@@ -48,12 +48,12 @@ def _order_by_rank(problem: Problem, rank: Floats, waiting: Ints, ready: Heap, o
 
 def looking_ahead(problem: Problem, run: Run, style: Style) -> Placement:
     """Where there is no room for its table, HEFT stands in."""
-    platform, n_jobs = problem.platform, len(problem.duration)
-    if platform is None or n_jobs * len(platform.first_machine) > MOST_TABLE:
+    n_jobs = len(problem.duration)
+    if n_jobs * n_hosts(problem) > MOST_TABLE:
         return forward(problem, run, style, 1.0)
-    time = times_by_host(platform)
+    time = times_by_host(problem)
     cost_to_go, order = np.zeros(time.shape), np.empty(n_jobs, np.int32)
     _fill_optimistic_costs(problem, time, cost_to_go)
-    rank = (cost_to_go * np.diff(platform.first_machine)).sum(axis=1)
+    rank = (cost_to_go * np.diff(first_machines(problem))).sum(axis=1)
     _order_by_rank(problem, rank, np.diff(problem.parent_start), new_heap(n_jobs), order)
     return insert_in_order(problem, run, order, style, cost_to_go=cost_to_go)

@@ -1,21 +1,21 @@
-"""Simulated annealing over the rows of a small schedule. Each move times all rows anew."""
+"""Annealing the rows of a small schedule. Each move times all rows anew."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from commsched._machines.costs import site_of
-from commsched._machines.problem import Placement, Problem, is_limited, is_shared, may_copy
+from commsched._machines.problem import Placement, Problem, may_copy
 from commsched._machines.replay.clock import Clock, earliest_start, new_clock, record
 from commsched._machines.replay.compaction import compact
 from commsched._machines.state.copies import NONE
 from commsched._model.edges import parent_at, parent_edges
-from commsched._runtime.arrays import Ints
+from commsched._runtime.arrays import Floats, Ints
 from commsched._runtime.bits import bit
 from commsched._runtime.chance import below, new_random, uniform
-from commsched._runtime.control import Run, stopped
+from commsched._runtime.control import Run
 from commsched._runtime.jit import inlined, kernel
+from commsched._schedulers.search.annealing import Cooling, annealing_loop
 
 _MOST_SIZE = 1500  # jobs and edges
 _MOST_MACHINES = 64
@@ -23,26 +23,22 @@ _NOW, _TRIAL, _BEST = 0, 1, 2
 _WEIGHT_OF_MEAN_END = 0.1  # guides the search where the makespan does not change
 
 
-class _States(NamedTuple):
-    """Three schedules, one in each row of these arrays."""
-
-    job: Ints
+class _Schedules(NamedTuple):
+    problem: Problem
+    job: Ints  # three schedules, one in each row of this and the next two
     machine: Ints
     size: Ints
-
-
-class _Scratch(NamedTuple):
+    objective: Floats
     clock: Clock
     present: Ints  # by job: a mask of the sites that make or receive its result
-    random: Ints
 
 
 @inlined
-def _assign(states: _States, to: int, source: int) -> None:
-    states.size[to] = states.size[source]
-    for row in range(states.size[source]):
-        states.job[to, row] = states.job[source, row]
-        states.machine[to, row] = states.machine[source, row]
+def _assign(state: _Schedules, to: int, source: int) -> None:
+    state.size[to], state.objective[to] = state.size[source], state.objective[source]
+    for row in range(state.size[source]):
+        state.job[to, row] = state.job[source, row]
+        state.machine[to, row] = state.machine[source, row]
 
 
 @inlined
@@ -143,28 +139,38 @@ def _time(
     return (objective if cost < np.inf and makespan <= problem.work else np.inf), cost
 
 
+@inlined
+def _change(state: _Schedules, random: Ints) -> bool:
+    _assign(state, _TRIAL, _NOW)
+    jobs, machines = state.job[_TRIAL], state.machine[_TRIAL]
+    for _ in range(1 + (below(random, 4) == 0)):
+        if state.size[_TRIAL]:
+            state.size[_TRIAL] = _mutate(state.problem, jobs, machines, state.size[_TRIAL], random)
+    return True
+
+
+@inlined
+def _cost(state: _Schedules, allowed: float) -> float:
+    jobs, machines, size = state.job[_TRIAL], state.machine[_TRIAL], state.size[_TRIAL]
+    objective, cost = _time(state.problem, jobs, machines, size, state.clock, state.present)
+    state.objective[_TRIAL] = objective
+    return cost
+
+
+@inlined
+def _settle(state: _Schedules, cost: float, is_accepted: bool) -> None:
+    if state.objective[_TRIAL] < state.objective[_BEST]:
+        _assign(state, _BEST, _TRIAL)
+    if is_accepted:
+        _assign(state, _NOW, _TRIAL)
+
+
+_loop = annealing_loop(_change, _cost, _settle)
+
+
 @kernel
-def _anneal(
-    problem: Problem, states: _States, moves: int, heat: float, scratch: _Scratch, watch: Ints
-) -> None:
-    cost = best = np.inf
-    jobs, machines, random = states.job[_TRIAL], states.machine[_TRIAL], scratch.random
-    for move in range(moves):
-        if stopped(watch, move):
-            return
-        _assign(states, _TRIAL, _NOW)
-        for _ in range(0 if move == 0 else 1 + (below(random, 4) == 0)):
-            if states.size[_TRIAL]:
-                states.size[_TRIAL] = _mutate(problem, jobs, machines, states.size[_TRIAL], random)
-        size = states.size[_TRIAL]
-        objective, trial = _time(problem, jobs, machines, size, scratch.clock, scratch.present)
-        if objective < best or move == 0:
-            best = objective
-            _assign(states, _BEST, _TRIAL)
-        temperature = heat * (1 - move / moves)
-        if trial < np.inf and trial <= cost - temperature * math.log(1 - uniform(random)):
-            cost = trial
-            _assign(states, _NOW, _TRIAL)
+def _anneal(state: _Schedules, cooling: Cooling, random: Ints, watch: Ints) -> None:
+    _loop(state, cooling, random, watch)
 
 
 def most_moves(n_jobs: int) -> int:
@@ -172,26 +178,25 @@ def most_moves(n_jobs: int) -> int:
     return 15 * n_jobs**3
 
 
-def can_anneal(problem: Problem) -> bool:
+def is_small(problem: Problem) -> bool:
     size = len(problem.duration) + len(problem.parents)
-    is_plain = not (is_limited(problem) or is_shared(problem))
-    return is_plain and size <= _MOST_SIZE and problem.machines <= _MOST_MACHINES
+    return size <= _MOST_SIZE and problem.machines <= _MOST_MACHINES
 
 
 def anneal(
     problem: Problem, run: Run, rows: Placement, rng: np.random.Generator, effort: int
 ) -> Placement:
-    """Visits about `effort` jobs and edges. The result never costs more than `rows`."""
+    """Visits about `effort` jobs and edges. Hosts may have no limits, and share nothing."""
     n_jobs, size = len(problem.duration), len(rows.job)
     job, machine = np.zeros((2, 3, size + n_jobs), np.int32)
-    job[_NOW, :size], machine[_NOW, :size] = rows.job, rows.machine
-    states = _States(job, machine, np.array([size, 0, 0], np.int64))
+    job[:, :size], machine[:, :size] = rows.job, rows.machine
+    scratch = new_clock(problem, job[0], machine[0]), np.empty(n_jobs, np.int64)
+    state = _Schedules(problem, job, machine, np.full(3, size), np.full(3, np.inf), *scratch)
     moves = min(effort // (40 + size + len(problem.parents)), most_moves(n_jobs))
     heat = rng.uniform(1, 6) * problem.work / n_jobs**2
     random = new_random(rng.integers(2**63))
-    scratch = _Scratch(new_clock(problem, job[0], machine[0]), np.empty(n_jobs, np.int64), random)
     with run.step("annealing", moves) as watch:
-        _anneal(problem, states, moves, heat, scratch, watch)
-    size = states.size[_BEST]
+        _anneal(state, Cooling(moves, heat, heat / 8), random, watch)
+    size = state.size[_BEST]
     found = job[_BEST, :size].copy(), machine[_BEST, :size].copy(), np.empty(size)
     return compact(problem, Placement(*found, np.inf, rows.stats), run)

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from commsched._machines.costs import platform_of
+from commsched._machines.hosts import times_by_host
 from commsched._machines.limits import own_memory, units_of
 from commsched._machines.platform import Platform
 from commsched._machines.problem import Placement, Problem
-from commsched._model.demands import FREE
 from commsched._runtime.arrays import Flags, Floats, Ints
-from commsched._runtime.indexing import unsigned
-from commsched._runtime.jit import inlined
+from commsched._runtime.indexing import between, unsigned
+from commsched._runtime.jit import inlined, kernel
 
 
 class Options(NamedTuple):
@@ -20,7 +20,7 @@ class Options(NamedTuple):
     next_member: Ints  # by job: a ring through its group
 
 
-class Hosting(NamedTuple):
+class Outline(NamedTuple):
     host: Ints  # by job
     is_copied: Flags  # by job: it runs on each host that reads it, if it can
     order: Ints
@@ -28,20 +28,8 @@ class Hosting(NamedTuple):
     spare: Floats  # by host: its memory that is left
 
 
-def times_by_host(platform: Platform) -> Floats:
-    """[job, host]; infinite where a job may not run even alone."""
-    first, limits = platform.first_machine[:-1], platform.limits
-    time = platform.work[:, platform.kind[first]] / platform.speed[first]
-    if len(limits.pin):
-        pin = limits.pin[:, None]
-        time[(pin != FREE) & (pin != np.arange(len(first)))] = np.inf
-    if len(limits.memory):
-        time[limits.memory[:, None] > limits.capacity] = np.inf
-    return np.ascontiguousarray(time)
-
-
-def new_options(problem: Problem, platform: Platform) -> Options:
-    n_jobs, limits = len(problem.duration), platform.limits
+def new_options(problem: Problem) -> Options:
+    n_jobs, limits = len(problem.duration), platform_of(problem).limits
     unit = units_of(limits, n_jobs)
     by_unit = np.argsort(unit, kind="stable").astype(np.int32)
     next_member, follows = unit.copy(), unit[by_unit[1:]] == unit[by_unit[:-1]]
@@ -51,24 +39,56 @@ def new_options(problem: Problem, platform: Platform) -> Options:
         may_copy &= limits.memory == 0
     if len(problem.once):
         may_copy &= ~problem.once
-    return Options(times_by_host(platform), may_copy, next_member)
+    return Options(times_by_host(problem), may_copy, next_member)
 
 
-def hosting_of(platform: Platform, options: Options, rows: Placement) -> Hosting:
+def first_rows(rows: Placement) -> Ints:
+    """Each job's row that starts first, in the order of their starts."""
+    by_start = np.argsort(rows.start, kind="stable")
+    return by_start[np.sort(np.unique(rows.job[by_start], return_index=True)[1])]
+
+
+def outline_of(problem: Problem, options: Options, rows: Placement) -> Outline:
     """Each job has the host and the place of its first row, by start."""
-    n_jobs, by_start = len(options.may_copy), np.argsort(rows.start, kind="stable")
-    first = by_start[np.sort(np.unique(rows.job[by_start], return_index=True)[1])]
+    platform = platform_of(problem)
+    n_jobs, first = len(options.may_copy), first_rows(rows)
     order = rows.job[first]
     host, place = np.empty((2, n_jobs), np.int32)
     host[order], place[order] = platform.host[rows.machine[first]], np.arange(n_jobs)
     is_copied = np.bincount(rows.job, platform.host[rows.machine] != host[rows.job], n_jobs) > 0
     capacity = platform.limits.capacity
     spare = capacity - np.bincount(host, own_memory(platform.limits, n_jobs), len(capacity))
-    return Hosting(host, is_copied & options.may_copy, order, place, spare)
+    return Outline(host, is_copied & options.may_copy, order, place, spare)
 
 
 @inlined
-def assign(to: Hosting, source: Hosting) -> None:
+def core_for(platform: Platform, free: Floats, host: int, ready: float) -> int:
+    """Of those that are free in time, the last to become so; or else the first to be free."""
+    best = unsigned(platform.first_machine[host])
+    for core in between(best + 1, platform.first_machine[host + 1]):
+        if free[best] < free[core] <= ready or free[core] < free[best] > ready:
+            best = unsigned(core)
+    return best
+
+
+@kernel
+def _choose_cores(platform: Platform, start: Floats, end: Floats, free: Floats, at: Ints) -> None:
+    """`at` comes with each row's host."""
+    for row in range(len(at)):
+        at[row] = core_for(platform, free, at[row], start[row])
+        free[at[row]] = end[row]
+
+
+def on_cores(problem: Problem, job: Ints, host: Ints, start: Floats, end: Floats) -> Placement:
+    """Rows that were timed by what their hosts hold, listed by start and each with a core."""
+    order = np.lexsort((end > start, start))
+    machine, start, end = host[order], start[order], end[order]
+    _choose_cores(platform_of(problem), start, end, np.zeros(problem.machines), machine)
+    return Placement(job[order], machine, start, float(end.max()))
+
+
+@inlined
+def assign(to: Outline, source: Outline) -> None:
     for job in range(len(to.host)):
         to.host[job], to.is_copied[job] = source.host[job], source.is_copied[job]
         to.order[job], to.place[job] = source.order[job], source.place[job]
@@ -77,7 +97,7 @@ def assign(to: Hosting, source: Hosting) -> None:
 
 
 @inlined
-def move(problem: Problem, options: Options, plan: Hosting, job: int, to: int) -> bool:
+def move(problem: Problem, options: Options, plan: Outline, job: int, to: int) -> bool:
     """Move a job, with its group, if it may run there. The host's memory may then be overdrawn."""
     job, memory = unsigned(job), platform_of(problem).limits.memory
     if plan.host[job] == to or options.time[job, to] == np.inf:

@@ -1,1 +1,0 @@
-"""Choosing a host for each job, where kinds, memory or shared connections make that the crux."""
