@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from commsched._analysis.course import Course
 from commsched._analysis.timeline import (
-    Sweep,
+    SenderCache,
     Timeline,
     best_sender,
     free_copy,
@@ -48,7 +48,7 @@ def _share_for_free(rows: Timeline, one: int, other: int) -> bool:
 
 
 @inlined
-def _sender(graph: Graph, rows: Timeline, sweep: Sweep, edge: int, row: int) -> int:
+def _sender(graph: Graph, rows: Timeline, sweep: SenderCache, edge: int, row: int) -> int:
     """The row that sends along `edge` to `row`, or -1 if its own machine has the input."""
     if sweep.ran_on[parent_at(graph, edge)] == rows.machine[row]:
         return -1
@@ -60,7 +60,7 @@ def _sender(graph: Graph, rows: Timeline, sweep: Sweep, edge: int, row: int) -> 
 
 @kernel
 def _list_transfers(
-    graph: Graph, rows: Timeline, sweep: Sweep, sent_to: Ints, into: Transfers, watch: Ints
+    graph: Graph, rows: Timeline, sweep: SenderCache, sent_to: Ints, into: Transfers, watch: Ints
 ) -> int:
     """Count the transfers, and store those for which there is room.
 
@@ -176,7 +176,9 @@ class _Waits(NamedTuple):
 
 
 @kernel
-def _find_waits(graph: Graph, rows: Timeline, sweep: Sweep, waits: _Waits, watch: Ints) -> None:
+def _find_waits(
+    graph: Graph, rows: Timeline, sweep: SenderCache, waits: _Waits, watch: Ints
+) -> None:
     for row in range(len(rows.job)):
         if stopped(watch, row):
             return

@@ -39,7 +39,7 @@ class Timeline(NamedTuple):
         return self.first_copy[self.job] != np.arange(len(self.job), dtype=np.int32)
 
 
-class Sweep(NamedTuple):
+class SenderCache(NamedTuple):
     """What a pass over a timeline remembers of each job. It starts as -1."""
 
     ran_on: Ints  # the machine of its latest row
@@ -49,10 +49,10 @@ class Sweep(NamedTuple):
     sender: Ints
 
 
-def new_sweep(rows: Timeline) -> Sweep:
+def new_sweep(rows: Timeline) -> SenderCache:
     n_jobs = len(rows.first_copy)
     searches = np.full((3, n_jobs if rows.stride or len(rows.connection) else 0), -1, np.int32)
-    return Sweep(np.full(n_jobs, -1, np.int32), *searches)
+    return SenderCache(np.full(n_jobs, -1, np.int32), *searches)
 
 
 def tolerance_of(plan: Plan) -> float:
@@ -212,7 +212,7 @@ def _cost_alike(graph: Graph, edge: int, other: int) -> bool:
 
 @inlined
 def _search_hosts(
-    graph: Graph, rows: Timeline, sweep: Sweep, edge: int, row: int, soon_enough: float
+    graph: Graph, rows: Timeline, sweep: SenderCache, edge: int, row: int, soon_enough: float
 ) -> int:
     """Any host may be the nearest. The search is made once for a run of like questions."""
     parent = graph.parents[edge]
@@ -234,7 +234,7 @@ def _search_hosts(
 
 @inlined
 def best_sender(
-    graph: Graph, rows: Timeline, sweep: Sweep, edge: int, row: int, soon_enough: float
+    graph: Graph, rows: Timeline, sweep: SenderCache, edge: int, row: int, soon_enough: float
 ) -> int:
     """The row whose result reaches `row` along `edge` first, or else one that is `soon_enough`."""
     parent = graph.parents[edge]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from commsched._analysis.timeline import (
-    Sweep,
+    SenderCache,
     Timeline,
     arrival,
     best_sender,
@@ -33,7 +33,7 @@ def checked_timeline(plan: Plan) -> Timeline:
 
 @kernel
 def _first_violation(
-    graph: Graph, rows: Timeline, sweep: Sweep, watch: Ints
+    graph: Graph, rows: Timeline, sweep: SenderCache, watch: Ints
 ) -> tuple[int, int, float]:
     """The row, the input that it lacks (-1 for an overlap), and when that can arrive."""
     for row in range(len(rows.job)):

@@ -74,7 +74,7 @@ def mean_delays(problem: Problem) -> Floats:
 
 
 def times_on_connections(problem: Problem) -> Floats:
-    """By edge, on the grid: the longest that it keeps a connection busy. Empty if none is shared."""
+    """By edge, on the grid: the longest it keeps a connection busy. Empty if none is shared."""
     if (platform := problem.platform) is None or len(platform.connection) == 0:
         return np.empty(0)
     with np.errstate(over="ignore"):

@@ -24,7 +24,7 @@ from commsched._model.dag import DagData
 from commsched._model.plan import Plan
 from commsched._schedulers.solve import solve
 from commsched._slices.graphs import SlicedGraph
-from commsched._slices.survey import Outline, survey
+from commsched._slices.survey import Census, survey
 from commsched._slices.tables import SliceRows
 
 
@@ -102,7 +102,7 @@ def _blank_plan(request: Request) -> Plan:
     return replace(request.solved(dag), method=request.options["method"], bound=None, stats={})
 
 
-def _longest_sending(blank: Plan, outline: Outline) -> tuple[float, ...]:
+def _longest_sending(blank: Plan, outline: Census) -> tuple[float, ...]:
     """No outer edge takes longer than the sum of these, between any two machines."""
     if outline.outer is None or blank.machines == 1:
         return ()

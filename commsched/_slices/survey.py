@@ -14,7 +14,7 @@ from commsched._slices.tables import SliceRows
 from commsched._slices.workers import counted, in_turn
 
 
-class Outline(NamedTuple):
+class Census(NamedTuple):
     """Of one slice."""
 
     ids: tuple[int, int]  # the least and the greatest
@@ -26,7 +26,7 @@ class Outline(NamedTuple):
 
 
 class GraphSurvey(NamedTuple):
-    outlines: list[Outline]
+    outlines: list[Census]
     directory: Directory
     wanted: Boxes  # by slice: its jobs that a later slice needs, with the first row there that does
 
@@ -46,7 +46,7 @@ def survey(graph: SlicedGraph, reading: Reading, scratch: Path) -> GraphSurvey:
     return GraphSurvey(outlines, directory, wanted)
 
 
-def _outline(graph: SlicedGraph, rows: SliceRows) -> tuple[Outline, Records]:
+def _outline(graph: SlicedGraph, rows: SliceRows) -> tuple[Census, Records]:
     part = graph.parsed(rows)
     parents, edge = np.unique(part.outer_parents, return_index=True)
     children = part.target[part.outer][edge].astype(np.int64)
@@ -54,7 +54,7 @@ def _outline(graph: SlicedGraph, rows: SliceRows) -> tuple[Outline, Records]:
         float(values[part.outer].max(initial=0.0)) if len(values) else 0.0
         for values in (part.delay, part.size)
     )
-    outline = Outline(
+    outline = Census(
         ids=(int(part.ids.min()), int(part.ids.max())) if len(part.ids) else (0, 0),
         work=float(part.duration.sum()),
         edges=len(part.source),

@@ -17,7 +17,7 @@ from commsched.dask._jobs import computation_of
 from commsched.dask._planning import choosing
 from commsched.dask._planning.choosing import best_plan
 from commsched.dask._planning.cutting import cut_in_order
-from commsched.dask._planning.estimates import Estimate, Estimator
+from commsched.dask._planning.estimates import Estimator, Forecast
 from commsched.dask._planning.site import site_of
 from commsched.dask._workers import WorkerInfo
 from tests.reference import cases, random_case
@@ -123,7 +123,7 @@ def test_the_workers_of_a_computer_share_its_connection():
 def sized_plan(parents, seconds, size, layout):
     keys = list(range(len(parents)))
     seconds, size = np.full(len(keys), seconds), np.full(len(keys), size)
-    estimate = Estimate(seconds, size, np.full(len(keys), -1), False)
+    estimate = Forecast(seconds, size, np.full(len(keys), -1), False)
     dag, site = build_dag(keys, parents, seconds, size), site_of(workers_on(layout), None)
     plan, _ = best_plan(dag, site, estimate, lambda: np.ones(len(keys), bool))
     check_plan(plan)

@@ -110,7 +110,7 @@ def fetch_inputs(
     machine: int,
     takes: bool,
 ) -> float:
-    """When all inputs that the host lacks can have come in. If it `takes` them, they are reserved."""
+    """When all inputs that the host lacks can have come in. `takes` reserves their transfers."""
     if reservations is None:
         return 0.0
     host, total, first_made, count = host_of(problem, machine), 0.0, np.inf, 0

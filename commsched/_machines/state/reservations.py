@@ -1,7 +1,7 @@
 """What the jobs placed so far have taken of their hosts: memory, resources and connections.
 
-On machines without limits or shared connections there are no reservations. Numba then keeps only the
-first branch of each function in `room` and `connections`, so those machines pay nothing.
+On machines without limits or shared connections there are no reservations. Numba then keeps only
+the first branch of each function in `room` and `connections`, so those machines pay nothing.
 """
 
 from collections.abc import Callable

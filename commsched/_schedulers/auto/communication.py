@@ -52,7 +52,7 @@ def consolidated(search: Search, plans: Plans) -> Plans:
         if site is None or load_bound(site.problem) > limit:
             continue
         tries -= 1
-        trials = run.map(lambda one, on=site: one(on.problem, run).makespan, (HEFT, LIGHT_COPIES))
+        trials = [quick(site.problem, run).makespan for quick in (HEFT, LIGHT_COPIES)]
         found = best_on(search, site) if min(trials) <= WORTH_A_RACE * limit else None
         if found is not None and found.makespan <= limit:
             return [_sending_least(search, [best, found])]

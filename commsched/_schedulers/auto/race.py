@@ -71,7 +71,7 @@ def on_fewer_hosts(search: Search, plans: Plans) -> Plans:
 
 
 def on_plain_links(search: Search, plans: Plans) -> Plans:
-    """A plan for slower links that are not shared sends less, and earlier, than the estimate asks."""
+    """A plan for slower links that are not shared sends less, and earlier."""
     problem, run, hosts = search.problem, search.run, np.arange(n_hosts(search.problem))
     sites = [on_hosts(problem, run, hosts, slowdown) for slowdown in search.effort.slowdowns]
 

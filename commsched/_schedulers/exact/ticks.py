@@ -127,7 +127,7 @@ def _limits(problem: Problem) -> tuple[Any, ...]:
 
 def in_ticks(problem: Problem, makespan: float) -> Ticks:
     """Times with few decimals keep their values. `makespan` can be met."""
-    # Nothing that takes longer can be of use. The ceiling would do, but may be far higher.
+    # Nothing that takes longer can be of use. The upper bound would do, but may be higher.
     longest, allowed = max(problem.work, makespan), _allowed(problem)
     tables = [np.minimum(table, longest) for table in _times(problem)]
     least = tables[0].min(axis=1, where=allowed, initial=np.inf, keepdims=True)

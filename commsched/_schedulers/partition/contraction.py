@@ -10,7 +10,7 @@ from commsched._runtime.jit import kernel
 from commsched._runtime.sorting import grouped_order
 from commsched._schedulers.partition.level import (
     Level,
-    Lists,
+    NodeLists,
     entries,
     new_level,
     new_lists,
@@ -22,7 +22,13 @@ _UNSEEN = -1
 
 @kernel
 def _merge(
-    fine: Lists, group: Ints, members: Ints, renamed: bool, place: Ints, into: Lists, watch: Ints
+    fine: NodeLists,
+    group: Ints,
+    members: Ints,
+    renamed: bool,
+    place: Ints,
+    into: NodeLists,
+    watch: Ints,
 ) -> int:
     """Add up the lists of each group's members. Items that are `renamed` are nodes themselves."""
     size = 0
@@ -43,17 +49,19 @@ def _merge(
     return size
 
 
-def _merged(fine: Lists, group: Ints, count: int, items: int | None, run: Run) -> Lists:
+def _merged(fine: NodeLists, group: Ints, count: int, items: int | None, run: Run) -> NodeLists:
     """`items` is the number of windows, or None if the items are nodes."""
     into, place = new_lists(count, len(fine.item)), np.full(items or count, _UNSEEN, np.int32)
     members = grouped_order(group, count)
     with run.step("partitioning", len(group)) as watch:
         used = _merge(fine, group, members, items is None, place, into, watch)
-    return Lists(into.start, into.item[:used], into.weight[:used])
+    return NodeLists(into.start, into.item[:used], into.weight[:used])
 
 
 @kernel
-def _rename_pins(pins: Lists, group: Ints, seen_in: Ints, into: Lists, signature: Ints) -> None:
+def _rename_pins(
+    pins: NodeLists, group: Ints, seen_in: Ints, into: NodeLists, signature: Ints
+) -> None:
     """List each net's groups once. Nets with the same groups get the same signature."""
     size = 0
     for net in range(len(signature)):
@@ -66,7 +74,7 @@ def _rename_pins(pins: Lists, group: Ints, seen_in: Ints, into: Lists, signature
         into.start[net + 1] = size
 
 
-def _contracted_nets(pins: Lists, group: Ints, count: int) -> tuple[Lists, Lists]:
+def _contracted_nets(pins: NodeLists, group: Ints, count: int) -> tuple[NodeLists, NodeLists]:
     """The nets that keep three nodes or more, with equal ones merged, and those that keep two."""
     renamed = new_lists(len(pins.weight), len(pins.item))
     signature = np.zeros(len(pins.weight), np.uint64)
@@ -77,9 +85,9 @@ def _contracted_nets(pins: Lists, group: Ints, count: int) -> tuple[Lists, Lists
     weight = np.zeros(len(size), np.float32)
     weight[large[first]] = np.bincount(kind, pins.weight[large], len(first))
 
-    def taken(nets: Ints, weights: np.ndarray) -> Lists:
+    def taken(nets: Ints, weights: np.ndarray) -> NodeLists:
         start, at = some_lists(renamed.start, nets)
-        return Lists(start, renamed.item[at], weights[nets])
+        return NodeLists(start, renamed.item[at], weights[nets])
 
     return taken(np.flatnonzero(weight), weight), taken(pairs, pins.weight)
 
@@ -92,6 +100,6 @@ def contracted(level: Level, group: Ints, count: int, run: Run) -> Level:
         # A pair joins the edges as two more nodes, each of which has the other as its neighbour.
         ends = np.arange(len(pairs.item), dtype=np.int32)
         extra = edges.start[-1] + 1 + ends, len(group) + (ends ^ 1), pairs.weight.repeat(2)
-        edges = Lists(*map(np.concatenate, zip(edges, extra, strict=True)))
+        edges = NodeLists(*map(np.concatenate, zip(edges, extra, strict=True)))
         group = np.concatenate([group, pairs.item])
     return new_level(_merged(edges, group, count, None, run), loads, pins)

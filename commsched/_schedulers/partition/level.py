@@ -17,26 +17,26 @@ from commsched._runtime.jit import inlined, kernel
 from commsched._runtime.sorting import grouped_order
 
 
-class Lists(NamedTuple):
+class NodeLists(NamedTuple):
     start: Ints
     item: Ints
     weight: Floats  # float32
 
 
 class Level(NamedTuple):
-    edges: Lists  # by node: neighbours, and what it costs to part from each
-    loads: Lists  # by node: windows of time, and its work in each
-    pins: Lists  # by net: its nodes. Here there is one weight for each list.
-    nets: Lists  # by node: its nets, without weights
+    edges: NodeLists  # by node: neighbours, and what it costs to part from each
+    loads: NodeLists  # by node: windows of time, and its work in each
+    pins: NodeLists  # by net: its nodes. Here there is one weight for each list.
+    nets: NodeLists  # by node: its nets, without weights
 
 
-def new_lists(count: int, entries: int) -> Lists:
-    return Lists(
+def new_lists(count: int, entries: int) -> NodeLists:
+    return NodeLists(
         np.zeros(count + 1, np.int32), np.empty(entries, np.int32), np.empty(entries, np.float32)
     )
 
 
-def new_level(edges: Lists, loads: Lists, pins: Lists) -> Level:
+def new_level(edges: NodeLists, loads: NodeLists, pins: NodeLists) -> Level:
     nodes = len(edges.start) - 1
     nets = new_lists(nodes, 0)
     nets.start[1:] = np.cumsum(np.bincount(pins.item, minlength=nodes))
@@ -49,7 +49,7 @@ def n_nodes(level: Level) -> int:
 
 
 @inlined
-def entries(lists: Lists, at: int) -> range:
+def entries(lists: NodeLists, at: int) -> range:
     return between(lists.start[unsigned(at)], lists.start[unsigned(at) + 1])
 
 
@@ -62,7 +62,7 @@ def some_lists(start: Ints, chosen: Ints) -> tuple[Ints, Ints]:
 
 
 @kernel
-def _both_ways(problem: Problem, weight: Floats, edges: Lists, cursor: Ints) -> None:
+def _both_ways(problem: Problem, weight: Floats, edges: NodeLists, cursor: Ints) -> None:
     """List the edges that have a weight at both their ends."""
     for job in range(len(cursor)):
         for edge in parent_edges(problem, job):
@@ -79,7 +79,7 @@ def _both_ways(problem: Problem, weight: Floats, edges: Lists, cursor: Ints) -> 
                     edges.item[at], edges.weight[at], cursor[one] = other, weight[edge], at + 1
 
 
-def finest_level(problem: Problem, edge_weight: Floats, is_net: Flags, loads: Lists) -> Level:
+def finest_level(problem: Problem, edge_weight: Floats, is_net: Flags, loads: NodeLists) -> Level:
     """The results of the jobs marked `is_net` become nets, and their edges lose their weight."""
     n_jobs, makers = len(is_net), np.flatnonzero(is_net).astype(np.int32)
     start, readers = some_lists(problem.child_start, makers)
@@ -89,4 +89,4 @@ def finest_level(problem: Problem, edge_weight: Floats, is_net: Flags, loads: Li
         edge_weight[is_net[problem.parents]] = 0
     edges = new_lists(n_jobs, 2 * int(np.count_nonzero(edge_weight)))
     _both_ways(problem, edge_weight, edges, np.zeros(n_jobs, np.int32))
-    return new_level(edges, loads, Lists(start, nodes, np.ones(len(makers), np.float32)))
+    return new_level(edges, loads, NodeLists(start, nodes, np.ones(len(makers), np.float32)))

@@ -15,7 +15,7 @@ from commsched._runtime.arrays import Flags, Floats, Ints
 from commsched._runtime.chance import new_random
 from commsched._runtime.control import Run
 from commsched._schedulers.partition.coarsening import coarsened
-from commsched._schedulers.partition.level import Level, Lists, finest_level, n_nodes
+from commsched._schedulers.partition.level import Level, NodeLists, finest_level, n_nodes
 from commsched._schedulers.partition.reach import new_reach
 from commsched._schedulers.partition.refinement import UNPLACED, Annealing, Parts, Placed, refine
 from commsched._schedulers.partition.windows import edge_weights, expected_times, windows_of
@@ -55,7 +55,7 @@ def partition(problem: Problem, run: Run, cut: Cut, time: Floats | None = None) 
     work = problem.duration / problem.work * n_jobs
     in_window, random = np.bincount(window, work), new_random(cut.seed)
     due = n_jobs / len(in_window) / count
-    loads = Lists(np.arange(n_jobs + 1, dtype=np.int32), window, work.astype(np.float32))
+    loads = NodeLists(np.arange(n_jobs + 1, dtype=np.int32), window, work.astype(np.float32))
     weights = edge_weights(problem, time, cut.tightness)
     levels = [finest_level(problem, weights, _is_net(problem, cut), loads)]
     del time, work, loads, weights

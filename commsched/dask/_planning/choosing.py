@@ -25,7 +25,7 @@ from commsched._schedulers.partition.multilevel import Cut as PartitionAim
 from commsched._schedulers.partition.multilevel import partition
 from commsched._schedulers.solve import solve
 from commsched.dask._planning.cutting import RunCut, copies_of, cut
-from commsched.dask._planning.estimates import Estimate
+from commsched.dask._planning.estimates import Forecast
 from commsched.dask._planning.site import HOP, DaskSite
 
 _SECONDS_TO_SEND_ANYTHING = 1e-4
@@ -56,7 +56,7 @@ class _Trial(NamedTuple):
 
 
 def best_plan(
-    dag: DagData, site: DaskSite, estimate: Estimate, once: Callable[[], Flags]
+    dag: DagData, site: DaskSite, estimate: Forecast, once: Callable[[], Flags]
 ) -> tuple[Plan, RunCut]:
     """The jobs must be numbered in Dask's order. `once` is called only if copies are considered."""
     sending = dag.n_jobs * site.delay + dag.graph.size.sum() / site.bandwidth.min()
@@ -87,7 +87,7 @@ def best_plan(
 
 
 def _trial(
-    dag: DagData, problem: Problem, site: DaskSite, estimate: Estimate, candidate: _Candidate
+    dag: DagData, problem: Problem, site: DaskSite, estimate: Forecast, candidate: _Candidate
 ) -> _Trial:
     runs = cut(copies_of(dag, *candidate[:3], site.waits), site.waits)
     seconds = runs.time + _sending_seconds(runs, site, estimate.size, problem.machines)

@@ -26,7 +26,7 @@ def kind_of(key: Any) -> str:
     return key_split(name_of(key))
 
 
-class Estimate(NamedTuple):
+class Forecast(NamedTuple):
     """By task."""
 
     seconds: Floats
@@ -59,7 +59,7 @@ class Estimator:
             name = name.rpartition("-")[0]
         return self._given.get(kind_of(key), np.nan) if self._given else np.nan
 
-    def estimate(self, keys: Sequence[Any], kinds: Sequence[str], threads: int) -> Estimate:
+    def estimate(self, keys: Sequence[Any], kinds: Sequence[str], threads: int) -> Forecast:
         unknown = np.nan, np.nan
         measured, size = np.reshape(
             [self._measured.get(kind, unknown) for kind in kinds], (-1, 2)
@@ -78,9 +78,9 @@ class Estimator:
         new = np.flatnonzero(guessed)[unseen]
         new_kind[new] = [numbers[kinds[job]] for job in new]
         if np.isnan(size).all():
-            return Estimate(seconds, None, new_kind, inflated)
+            return Forecast(seconds, None, new_kind, inflated)
         size = np.where(np.isnan(size), np.nanmean(size), size).round()
-        return Estimate(seconds, size, new_kind, inflated)
+        return Forecast(seconds, size, new_kind, inflated)
 
     def record(self, measures: Iterable[Mapping[str, Measure]]) -> None:
         """Take in what each worker has measured."""
