@@ -1,37 +1,32 @@
 """How results travel in a finished schedule: its transfers, and the chain that sets its makespan.
 
-A job takes an input from its own machine if a copy has run there, or from a core that shares it for
-free. Otherwise the input is sent from the copy whose result arrives first. Where connections are
-shared, the simulation says which copy sends, and when.
+The replay's rule says which copy feeds each input. Where connections are shared, the simulation
+says which copy sends, and when.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from commsched._analysis.course import Course
-from commsched._analysis.timeline import (
-    SenderCache,
-    Timeline,
-    best_sender,
-    free_copy,
-    new_sweep,
-    travel_time,
-)
+from commsched._analysis.resource_waits import resource_waits
+from commsched._analysis.timeline import Timeline, slack_of
 from commsched._machines.problem import grid_step, horizon_of
 from commsched._machines.replay.feeds import Feeds
+from commsched._machines.replay.network import SitedRows, of_plan
+from commsched._machines.replay.sources import Sources, find_sources
 from commsched._model.columns import text_array, times_column, to_arrow
-from commsched._model.edges import parent_at, parent_edges
-from commsched._model.graph import Graph
 from commsched._model.hosts import host_labels
 from commsched._model.plan import Plan
 from commsched._runtime.arrays import Flags, Floats, Ints, ints
-from commsched._runtime.control import Run, stopped, supervise
-from commsched._runtime.jit import inlined, kernel
+from commsched._runtime.control import supervise
+from commsched._runtime.jit import kernel
+from commsched._runtime.sorting import grouped_order
 
-_CAUSES = ("start", "machine", "input", "transfer")
-_START, _MACHINE, _INPUT, _TRANSFER = range(4)
+_CAUSES = ("start", "machine", "input", "transfer", "resource")
+_START, _MACHINE, _INPUT, _TRANSFER, _RESOURCE = range(5)
 # Fractional durations and delays are each rounded up to a grid, which leaves gaps this small.
 _ROUNDING_STEPS = 8
 
@@ -42,62 +37,24 @@ class Transfers(NamedTuple):
     delay: Floats
 
 
-@inlined
-def _share_for_free(rows: Timeline, one: int, other: int) -> bool:
-    return rows.host[one] == rows.host[other] and rows.is_free[rows.host[one]]
+def _sources(course: Course) -> tuple[SitedRows, Sources]:
+    """Between the rows of its timeline."""
+    job, machine, _, start = course.rows[:4]
+    network, rows = of_plan(replace(course.plan, job=job, machine=machine, start=start))
+    return rows, supervise(lambda run: find_sources(network, rows, run))
 
 
-@inlined
-def _sender(graph: Graph, rows: Timeline, sweep: SenderCache, edge: int, row: int) -> int:
-    """The row that sends along `edge` to `row`, or -1 if its own machine has the input."""
-    if sweep.ran_on[parent_at(graph, edge)] == rows.machine[row]:
-        return -1
-    sender = free_copy(rows, parent_at(graph, edge), row)
-    if sender < 0:
-        sender = best_sender(graph, rows, sweep, edge, row, -np.inf)
-    return -1 if rows.machine[sender] == rows.machine[row] else sender
-
-
-@kernel
-def _list_transfers(
-    graph: Graph, rows: Timeline, sweep: SenderCache, sent_to: Ints, into: Transfers, watch: Ints
-) -> int:
-    """Count the transfers, and store those for which there is room.
-
-    Without `sent_to`, each edge gets its own, since edges differ in what they cost.
-    """
-    count = 0
-    for row in range(len(rows.job)):
-        if stopped(watch, row):
-            break
-        job, machine = rows.job[row], rows.machine[row]
-        for edge in parent_edges(graph, job):
-            parent = parent_at(graph, edge)
-            if len(sent_to) and sent_to[parent] == machine:
-                continue
-            sender = _sender(graph, rows, sweep, edge, row)
-            if sender < 0 or _share_for_free(rows, sender, row):
-                continue
-            if len(sent_to):
-                sent_to[parent] = machine
-            if count < len(into.sender):
-                into.sender[count], into.receiver[count] = sender, row
-                into.delay[count] = travel_time(graph, rows, edge, sender, row)
-            count += 1
-        sweep.ran_on[job] = machine
-    return count
-
-
-def _transfers_alone(graph: Graph, rows: Timeline, run: Run) -> Transfers:
-    edges_differ = len(graph.transfer) or (len(graph.size) and np.isfinite(rows.bandwidth).any())
-
-    def sweep(room: int) -> tuple[Transfers, int]:
-        found = Transfers(ints(room), ints(room), np.empty(room))
-        sent_to = np.full(0 if edges_differ else len(graph.duration), -1, np.int32)
-        with run.step("transfers", len(rows.job)) as watch:
-            return found, _list_transfers(graph, rows, new_sweep(rows), sent_to, found, watch)
-
-    return sweep(sweep(0)[1])[0]
+def _transfers_alone(course: Course) -> Transfers:
+    """Without most repeats, which would only slow the sorting down."""
+    (rows, sources), machine = _sources(course), course.rows.machine
+    reader = sources.readers()
+    sent = np.flatnonzero(rows.site[sources.row] != rows.site[reader])
+    sent = sent[grouped_order(sources.row[sent], len(machine))]
+    sender, reader, delay = found = sources.row[sent], reader[sent], sources.delay[sent]
+    is_new = np.arange(len(sent)) == 0
+    for key in (sender, machine[reader], delay):
+        is_new[1:] |= key[1:] != key[:-1]
+    return Transfers(*(column[is_new] for column in found))
 
 
 def _distinct(rows: Timeline, found: Transfers) -> Ints:
@@ -124,9 +81,9 @@ def _are_sent(rows: Timeline, feeds: Feeds) -> Flags:
 
 def _find_transfers(course: Course) -> tuple[Transfers, Ints]:
     """With the index of each among the course's feeds, if it has any."""
-    plan, rows, feeds = course
+    _, rows, feeds = course
     if feeds is None:
-        found = supervise(lambda run: _transfers_alone(plan.dag.graph, rows, run))
+        found = _transfers_alone(course)
         chosen = _distinct(rows, found)
     else:
         found = Transfers(feeds.sender, feeds.receiver, feeds.arrives - rows.end[feeds.sender])
@@ -167,7 +124,7 @@ def transfers_table(course: Course) -> pa.Table:
     )
 
 
-class _Waits(NamedTuple):
+class _LastWaits(NamedTuple):
     """For each row, the last thing that it has to wait for."""
 
     row: Ints  # -1 for nothing
@@ -176,27 +133,19 @@ class _Waits(NamedTuple):
 
 
 @kernel
-def _find_waits(
-    graph: Graph, rows: Timeline, sweep: SenderCache, waits: _Waits, watch: Ints
-) -> None:
+def _find_waits(rows: SitedRows, machine: Ints, sources: Sources, waits: _LastWaits) -> None:
     for row in range(len(rows.job)):
-        if stopped(watch, row):
-            return
-        job, machine = rows.job[row], rows.machine[row]
         before, cause, ready, delay = -1, _START, 0.0, 0.0
-        if row > 0 and rows.machine[row - 1] == machine:
+        if row > 0 and machine[row - 1] == machine[row]:
             before, cause, ready = row - 1, _MACHINE, rows.end[row - 1]
-        for edge in parent_edges(graph, job):
-            sender = _sender(graph, rows, sweep, edge, row)
-            if sender >= 0:
-                cost = travel_time(graph, rows, edge, sender, row)
-                if rows.end[sender] + cost >= ready:
-                    before, ready, delay = sender, rows.end[sender] + cost, cost
-                    cause = _INPUT if _share_for_free(rows, sender, row) else _TRANSFER
-            elif cause == _MACHINE and rows.job[before] == parent_at(graph, edge):
+        for at in range(sources.first[row], sources.first[row + 1]):
+            sender, cost = sources.row[at], sources.delay[at]
+            if machine[sender] != machine[row] and rows.end[sender] + cost >= ready:
+                before, ready, delay = sender, rows.end[sender] + cost, cost
+                cause = _INPUT if rows.site[sender] == rows.site[row] else _TRANSFER
+            elif cause == _MACHINE and rows.job[before] == rows.job[sender]:
                 cause = _INPUT
         waits.row[row], waits.cause[row], waits.delay[row] = before, cause, delay
-        sweep.ran_on[job] = machine
 
 
 @kernel
@@ -210,7 +159,7 @@ def _walk_back(before: Ints, row: int, path: Ints) -> int:
     return length
 
 
-def _note_queues(rows: Timeline, feeds: Feeds, waits: _Waits) -> Floats:
+def _note_queues(rows: Timeline, feeds: Feeds, waits: _LastWaits) -> Floats:
     """Puts in the transfers that were the last to come. Returns each row's time in a queue."""
     last = np.flatnonzero(_are_sent(rows, feeds) & (feeds.arrives >= rows.start[feeds.receiver]))
     last = last[np.unique(feeds.receiver[last], return_index=True)[1]]
@@ -220,17 +169,30 @@ def _note_queues(rows: Timeline, feeds: Feeds, waits: _Waits) -> Floats:
     return queued
 
 
+def _note_resources(course: Course, sources: Sources, waits: _LastWaits) -> tuple[pa.Array, Ints]:
+    """Puts in the waits for resources. Returns their names, and each row's index into them."""
+    plan, rows, _ = course
+    ready = np.append(rows.end, 0.0)[waits.row] + waits.delay
+    late = np.flatnonzero(rows.start > ready + slack_of(plan))
+    found, which = resource_waits(plan, rows, sources, late), ints(len(ready))
+    for at, (row, before, delay) in enumerate(found.values()):
+        waits.row[row], waits.cause[row], waits.delay[row], which[row] = (
+            before,
+            _RESOURCE,
+            delay,
+            at,
+        )
+    return text_array([*found, ""]), which
+
+
 def critical_path_table(course: Course) -> pa.Table:
     plan, rows, feeds = course
-    size = len(rows.job)
-    waits, path = _Waits(ints(size), ints(size), np.empty(size)), ints(size)
-
-    def find(run: Run) -> None:
-        with run.step("critical path", size) as watch:
-            _find_waits(plan.dag.graph, rows, new_sweep(rows), waits, watch)
-
-    supervise(find)
+    size, (sited, sources), needs = len(rows.job), _sources(course), plan.dag.needs
+    waits, path = _LastWaits(ints(size), ints(size), np.empty(size)), ints(size)
+    supervise(lambda _: _find_waits(sited, rows.machine, sources, waits))
     queued = None if feeds is None else _note_queues(rows, feeds, waits)
+    may_wait = plan.cluster is not None and (needs.held() or needs.output is not None)
+    names, which = _note_resources(course, sources, waits) if may_wait else (None, path)
     # The last of equals, so that the walk passes all jobs of duration 0 in that instant.
     last = size - 1 - int(rows.end[::-1].argmax()) if size else -1
     path = path[: _walk_back(waits.row, last, path)][::-1]
@@ -245,6 +207,7 @@ def critical_path_table(course: Course) -> pa.Table:
     if not plan.whole:
         alone = horizon_of(plan.dag.work, plan.cluster or plan.machines)
         idle[idle <= _ROUNDING_STEPS * grid_step(max(alone, plan.makespan))] = 0.0
+    resource = names and names.take(to_arrow(which[path], cause != _RESOURCE))
     return pa.table(
         {
             "job": plan.dag.labels(rows.job[path]),
@@ -256,5 +219,6 @@ def critical_path_table(course: Course) -> pa.Table:
             "idle": times_column(idle, plan.whole),
             **_hosts(plan, host=rows.machine[path]),
             **({} if queued is None else {"queued": to_arrow(np.minimum(queued[path], delay))}),
+            **({"resource": resource} if may_wait else {}),
         }
     )

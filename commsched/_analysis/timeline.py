@@ -1,6 +1,7 @@
 """A schedule's rows in running order, and the copy from which an input arrives first.
 
-It takes its times straight from the user's numbers, and shares no logic with the schedulers.
+It takes its times straight from the user's numbers. `validate` builds on it, so it shares no logic
+with the schedulers or the replay.
 """
 
 from typing import NamedTuple
@@ -12,6 +13,8 @@ from commsched._model.plan import Plan
 from commsched._model.rows import FLOAT_TOLERANCE
 from commsched._runtime.arrays import Flags, Floats, Ints, ints
 from commsched._runtime.jit import inlined, kernel
+
+_SLACK = 2.0**-47  # of all work: 16 steps or more of the grid on which schedulers put times
 
 
 class Timeline(NamedTuple):
@@ -59,11 +62,11 @@ def tolerance_of(plan: Plan) -> float:
     return 0.0 if plan.whole else FLOAT_TOLERANCE
 
 
-def free_hosts(hosts: int, tables: tuple[Floats, Floats, int], has_sizes: bool) -> Flags:
-    """For each host, whether its cores share results for free. `tables` are as in a `Timeline`."""
-    delay, bandwidth, stride = tables
-    within = np.arange(hosts) * (stride + 1 if stride else 0)
-    return (delay[within] == 0) & ((bandwidth[within] == np.inf) | (not has_sizes))
+def slack_of(plan: Plan) -> float:
+    """Two things that a host holds may overlap by this much time, which is rounding."""
+    took = plan.durations()
+    latest = max(took.sum(where=took < np.inf), plan.start.max(initial=0.0))
+    return 0.0 if plan.whole else _SLACK * float(latest)
 
 
 def new_timeline(plan: Plan, order: Ints | None = None) -> Timeline:
@@ -77,8 +80,10 @@ def new_timeline(plan: Plan, order: Ints | None = None) -> Timeline:
         stride = 0
     else:
         host = cluster.host[machine]
-        delay, bandwidth, stride = tables = cluster.link_tables(float(plan.delay))
-        is_free = free_hosts(cluster.n_hosts, tables, len(plan.dag.graph.size) > 0)
+        delay, bandwidth, stride = cluster.link_tables(float(plan.delay))
+        within = np.arange(cluster.n_hosts) * (stride + 1 if stride else 0)
+        is_instant = (bandwidth[within] == np.inf) | (len(plan.dag.graph.size) == 0)
+        is_free = (delay[within] == 0) & is_instant
         if (
             not stride
             and (ends := cluster.host_bandwidth) is not None
@@ -192,15 +197,6 @@ def _first_on_host(rows: Timeline, job: int, host: int) -> int:
         else:
             high = middle
     return rows.holders[low] if rows.host[rows.holders[low]] == host else -1
-
-
-@inlined
-def free_copy(rows: Timeline, job: int, row: int) -> int:
-    """The job's copy that the row's host has in time and shares for free, or -1."""
-    if len(rows.is_free) == 0 or not rows.is_free[rows.host[row]]:
-        return -1
-    near, now = _first_on_host(rows, job, rows.host[row]), rows.start[row]
-    return near if near >= 0 and rows.end[near] <= now + rows.tolerance * now else -1
 
 
 @inlined

@@ -10,6 +10,7 @@ from commsched._analysis.timeline import (
     new_sweep,
     new_timeline,
 )
+from commsched._analysis.validate_holdings import check_holdings
 from commsched._analysis.validate_hosts import check_hosts
 from commsched._errors import InfeasibleSchedule
 from commsched._model.edges import parent_at, parent_edges
@@ -90,6 +91,7 @@ def _check(plan: Plan, run: Run) -> Timeline:
     with run.step("validating", len(rows.job)) as watch:
         row, parent, sent = _first_violation(dag.graph, rows, new_sweep(rows), watch)
     if row < 0:
+        check_holdings(plan, rows, run)
         return rows
     if parent < 0:
         until = plain(rows.end[row - 1], plan.whole)

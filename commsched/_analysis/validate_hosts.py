@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from commsched._analysis.memory import memory_used
 from commsched._errors import InfeasibleSchedule
 from commsched._model.columns import all_whole
 from commsched._model.demands import FREE, groups_of, pins_of, unit_name
@@ -10,6 +9,7 @@ from commsched._model.hosts import host_name
 from commsched._model.plan import Plan
 from commsched._model.resources import TOLERANCE
 from commsched._model.rows import wrong_kind
+from commsched._runtime.arrays import Ints
 
 _ROUNDING_PER_JOB = 2.0**-49  # of the total memory: what a sum in any order may be off by
 
@@ -56,15 +56,26 @@ def _check_groups(plan: Plan) -> None:
         )
 
 
+def jobs_on_hosts(job: Ints, host: Ints, hosts: int) -> tuple[Ints, Ints]:
+    """Each pair once."""
+    pairs = np.sort(job.astype(np.int64) * hosts + host)
+    return np.divmod(pairs[np.diff(pairs, prepend=-1) > 0], hosts)
+
+
 def _check_memory(plan: Plan) -> None:
     memory, cluster = plan.dag.needs.memory, plan.cluster
     if memory is None or cluster is None or cluster.memory is None:
         return
-    used, allowed, total = memory_used(plan), cluster.memory, memory.sum()
+    job, there = jobs_on_hosts(plan.job, plan.hosts, cluster.n_hosts)
+    used, allowed, total = (
+        np.bincount(there, memory[job], cluster.n_hosts),
+        cluster.memory,
+        memory.sum(),
+    )
     if not all_whole(memory) or total >= 2**53:
         allowed = allowed * (1 + 2 * TOLERANCE) + len(memory) * _ROUNDING_PER_JOB * total
     for host in np.flatnonzero(used > allowed)[:1]:
-        jobs = np.unique(plan.job[plan.hosts == host])
+        jobs = job[there == host]
         largest = jobs[memory[jobs].argmax()]
         raise InfeasibleSchedule(
             f"{_place(plan, host)} has {cluster.memory[host]:.15g} of memory, but its jobs need "

@@ -112,6 +112,17 @@ class Schedule:
 
         return count_transfers(self._data)
 
+    @cached_property
+    def peak_memory(self) -> list[float]:
+        """The most that each host holds at once: ``memory``, ``working_memory`` and results.
+
+        Each identical machine is a host. Past the 65,536th, idle ones at the end are left out.
+        """
+        from commsched._analysis.usage import peak_memory
+
+        peaks = peak_memory(self._data).tolist()
+        return peaks + [0.0] * (0 if self.cluster else min(self.machines, 2**16) - len(peaks))
+
     @property
     def stats(self) -> dict[str, Any]:
         """``duplicated_work``, and the counts that the method keeps of its own work."""
@@ -165,11 +176,28 @@ class Schedule:
             the first row has ``"start"``. The time between them is the transfer's ``delay``, plus
             ``idle`` time for which the model gives no reason. On a cluster, ``host`` follows.
             Shared connections add ``queued``: the part of the delay that other transfers cause.
+            Where jobs take resources, a row may wait for a ``"resource"`` that the one before gives
+            back, and the column ``resource`` names it.
         """
         from commsched._analysis.course import course_of
         from commsched._analysis.flow import critical_path_table
 
         return critical_path_table(course_of(self._data))
+
+    def program(self) -> pa.Table:
+        """What each host does, host by host and in order, for a runtime to follow.
+
+        Returns
+        -------
+        pyarrow.Table
+            At ``time``, ``host`` takes an ``action``: it starts to ``"run"`` ``job``, to ``"send"``
+            its result to the host ``peer`` or to ``"receive"`` it from there, or it may ``"free"``
+            that result. ``machine`` is the core that runs or ran the job, and is null for a result
+            that was received. If the graph has ``output``, the result's ``size`` follows.
+        """
+        from commsched._analysis.program import program_table
+
+        return program_table(self._data)
 
     def plot(
         self, ax: Any = None, *, window: tuple[float, float] | None = None, transfers: bool = True

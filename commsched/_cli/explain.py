@@ -11,7 +11,7 @@ from commsched._cli.inputs import check_output, read_graph
 from commsched._cli.machines import add_plan_arguments, read_plan
 from commsched._cli.tables import TABLE_SUFFIXES, write_table
 from commsched._cli.terminal import report
-from commsched._views.text import counted, figure
+from commsched._views.text import counted, figure, printable
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -26,6 +26,7 @@ _REASONS = {
     "machine": "waiting for a machine",
     "idle": "idle",
 }
+_RESOURCE = "resource:"  # and its name
 _HOSTS_SHOWN = 5
 
 
@@ -34,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--transfers", metavar="TABLE", help=f"write the transfers to {TABLE_SUFFIXES}")
     add("--critical-path", metavar="TABLE", help="write the critical path likewise")
+    add("--program", metavar="TABLE", help="write what each host runs, sends, receives and frees")
     add("--json", action="store_true", help="print one JSON object")
 
 
@@ -43,16 +45,18 @@ def execute(arguments: argparse.Namespace) -> None:
     from commsched._views.units import units_of
 
     outputs = {"transfers": arguments.transfers, "critical path": arguments.critical_path}
+    outputs["program"] = arguments.program
     outputs = {content: name for content, name in outputs.items() if name is not None}
     for name in outputs.values():
         check_output(arguments, name, "table")
     if len(set(map(os.path.realpath, outputs.values()))) < len(outputs):
-        raise cs.CommschedError("the transfers and the critical path each need their own file")
+        raise cs.CommschedError(f"the {' and the '.join(outputs)} each need their own file")
     plan = read_plan(arguments, read_graph(arguments))
     course = course_of(plan._data)
     transfers, path = transfers_table(course), critical_path_table(course)
     for content, name in outputs.items():
-        write_table(transfers if content == "transfers" else path, name, content, plan.dag)
+        table = {"transfers": transfers, "critical path": path}.get(content)
+        write_table(plan.program() if table is None else table, name, content, plan.dag)
     makespan, parts, hosts = course.plan.makespan, _parts(path), _hosts(course)
     reasons, units = _reasons(path), units_of(plan._data)
     facts: dict[str, Any] = {"makespan": makespan}
@@ -65,7 +69,8 @@ def execute(arguments: argparse.Namespace) -> None:
     facts |= {"reasons": reasons, **({"hosts": hosts} if hosts else {})}
     lines |= {"transfers": figure(len(transfers)), "critical path": counted(len(path), "job")}
     for name, time in reasons.items():
-        lines[f"  {_REASONS[name]}"] = f"{units.time(time)} ({time / (makespan or 1):.1%})"
+        reason = _REASONS.get(name) or f"waiting for {printable(name.removeprefix(_RESOURCE))}"
+        lines[f"  {reason}"] = f"{units.time(time)} ({time / (makespan or 1):.1%})"
     report(arguments.json, facts, lines | _host_lines(course.plan, hosts))
 
 
@@ -78,7 +83,7 @@ def _parts(path: pa.Table) -> dict[str, float]:
 
 
 def _reasons(path: pa.Table) -> dict[str, float]:
-    """They add up to the makespan. A job that only holds up the next is a wait for a machine."""
+    """They add up to the makespan. A job that only holds up the next counts as a wait."""
     import numpy as np
 
     from commsched._model.columns import to_numpy
@@ -87,22 +92,26 @@ def _reasons(path: pa.Table) -> dict[str, float]:
     queued = to_numpy(path["queued"]) if "queued" in path.column_names else 0 * delay
     holds_up = np.roll([cause == "machine" for cause in path["waits_for"].to_pylist()], -1)
     took, holds_up = end - start, holds_up.astype(bool)
-    times = took[~holds_up], delay - queued, queued, took[holds_up], idle
-    return {name: time.sum().item() for name, time in zip(_REASONS, times, strict=True)}
+    names = path["resource"].to_pylist() if "resource" in path.column_names else [None] * len(path)
+    keeps = np.roll(np.array([name or "" for name in names], str), -1)
+    times = took[~holds_up & (keeps == "")], delay - queued, queued, took[holds_up], idle
+    reasons = dict(zip(_REASONS, times, strict=True))
+    reasons |= {_RESOURCE + name: took[keeps == name] for name in sorted({*names} - {None})}
+    return {name: time.sum().item() for name, time in reasons.items()}
 
 
 def _hosts(course: Course) -> list[dict[str, Any]]:
     """The busiest first."""
     from commsched._analysis.loads import loads_of
-    from commsched._analysis.memory import memory_used
+    from commsched._analysis.usage import peak_memory, takes_memory
 
     plan, cluster = course.plan, course.plan.cluster
     if cluster is None:
         return []
     loads = loads_of(course, cluster)
     columns = {"cores": loads.cores} if course.feeds is None else loads._asdict()
-    if plan.dag.needs.memory is not None:
-        columns["memory"] = memory_used(plan)
+    if takes_memory(plan):
+        columns["memory"] = peak_memory(plan)
     busiest = sorted(range(cluster.n_hosts), key=lambda host: -max(load[host] for load in loads))
     return [
         {
@@ -115,13 +124,13 @@ def _hosts(course: Course) -> list[dict[str, Any]]:
 
 
 def _host_lines(plan: Plan, hosts: list[dict[str, Any]]) -> dict[str, str]:
-    from commsched._analysis.loads import Loads
+    from commsched._analysis.loads import HostLoads
     from commsched._views.machines import host_text, memory_texts
 
     lines = {}
     if (cluster := plan.cluster) is not None:
         lines["busiest hosts"] = f"{len(hosts[:_HOSTS_SHOWN])} of {len(hosts):,}"
         for each in hosts[:_HOSTS_SHOWN]:
-            loads = (f"{name} {each[name]:.0%}" for name in Loads._fields if name in each)
+            loads = (f"{name} {each[name]:.0%}" for name in HostLoads._fields if name in each)
             lines[f"  {host_text(cluster, each['host'])}"] = ", ".join(loads)
     return lines | {f"memory of {host}": text for host, text in memory_texts(plan).items()}

@@ -74,7 +74,7 @@ def execute(arguments: argparse.Namespace) -> None:
 
 
 def _summarise(plan: cs.Schedule, seconds: float, arguments: argparse.Namespace) -> None:
-    from commsched._analysis.memory import memory_used
+    from commsched._analysis.usage import resident_memory
     from commsched._views.machines import memory_texts, setting_text
     from commsched._views.units import units_of
 
@@ -108,7 +108,7 @@ def _summarise(plan: cs.Schedule, seconds: float, arguments: argparse.Namespace)
         facts["only_without_copies"] = True
     if memory := memory_texts(plan._data):
         lines |= {f"memory of {host}": text for host, text in memory.items()}
-        facts["memory_used"] = memory_used(plan._data).tolist()
+        facts["memory_used"] = resident_memory(plan._data).tolist()
     if arguments.output is not None:
         lines["written to"] = arguments.output
     report(arguments.json, facts, lines)

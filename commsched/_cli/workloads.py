@@ -6,6 +6,7 @@ from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 import commsched as cs
 
@@ -69,6 +70,16 @@ def _scarce_hosts() -> None:
         _ = plan.lower_bound
 
 
+def _holdings() -> None:
+    """Results that fill a host's memory, and jobs that wait for cores, on either kind of link."""
+    needs = {"output": [2, 2, 1, 1], "cores": [1, 1, 2, 2]}
+    dag = cs.Dag.from_edges([0, 1], [2, 3], range(4), **needs)
+    rows = pa.table({"job": [0, 2, 1, 3], "machine": [0, 2, 1, 3], "start": [0, 3, 4, 7]})
+    for links in ({"bandwidth": 1}, {"host_bandwidth": 1}):
+        plan = cs.read_schedule(rows, dag, machines=cs.Cluster([2, 2], memory=3, **links))
+        _ = plan.peak_memory, plan.program(), cs.simulate(plan).critical_path()
+
+
 def _graphs() -> None:
     """Ids as text and as scattered numbers, out of order."""
     numbers = np.arange(5000)[::-1] * 2**40
@@ -121,6 +132,7 @@ WORKLOADS: list[Callable[[], None]] = [
     ),
     _scarce_hosts,
     _simulation,
+    _holdings,
     _solver,
     _program,
 ]

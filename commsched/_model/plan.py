@@ -1,7 +1,7 @@
 """A schedule of a graph: the plain data behind the public `Schedule`."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +13,7 @@ from commsched._model.cluster import ClusterData
 from commsched._model.dag import DagData
 from commsched._model.demands import kinds_of
 from commsched._model.phase_log import PhaseLog
-from commsched._runtime.arrays import Floats, Ints, plain
+from commsched._runtime.arrays import Floats, Ints, frozen, plain
 
 
 def gap_between(makespan: float, bound: float) -> float:
@@ -94,6 +94,12 @@ class Plan:
         shortest = np.where(copies > 1, np.inf, 0.0)
         np.minimum.at(shortest, job, work)
         return plain((np.bincount(job, work, len(copies)) - shortest).sum(), self.whole)
+
+    def with_rows(self, rows: Ints, start: Floats | None = None) -> "Plan":
+        """Just these rows, in this order, and perhaps at other times."""
+        start = self.start[rows] if start is None else start
+        job, machine, start = map(frozen, (self.job[rows], self.machine[rows], start.view()))
+        return replace(self, job=job, machine=machine, start=start)
 
     def rows(self, rows: slice) -> pa.Table:
         job, start = self.job[rows], self.start[rows]

@@ -9,7 +9,7 @@ import numpy as np
 from commsched._analysis.bounds import plan_lower_bound
 from commsched._analysis.course import Course, course_of
 from commsched._analysis.flow import find_transfers
-from commsched._analysis.loads import WAYS, Spans, busy_spans
+from commsched._analysis.loads import DIRECTIONS, LinkSpans, busy_spans
 from commsched._errors import CommschedError
 from commsched._model.checks import span
 from commsched._model.plan import Plan
@@ -29,7 +29,7 @@ with needs_matplotlib():
     from matplotlib.patches import FancyArrowPatch, Patch
 
 _JOB, _COPY, _BOUND, _INK = "#7fb2dd", "#f5a23c", "#c1272d", "#26323c"
-_WAYS, _CONNECTION_BINS = ("#6bb68a", "#a98bc9"), 750
+_DIRECTIONS, _CONNECTION_BINS = ("#6bb68a", "#a98bc9"), 750
 _MOST_NAMES, _MOST_ARROWS, _MOST_BARS = 150, 100, 5000
 _MOST_IDLE_LANES = 64  # with more machines than this, those that run nothing are left out
 _MOST_LANES, _TIME_BINS = 400, 250  # a lane takes a pixel or more, and a bin a few
@@ -153,18 +153,23 @@ def _draw_utilisation(ax: Axes, bars: _Bars, machines: int, left: float, right: 
         ax.hlines(np.arange(machines - 1) + 0.5, left, right, "white", lw=min(1.5, 32 / machines))
 
 
-def _draw_connections(ax: Axes, spans: Spans, lanes: Lanes, left: float, right: float) -> list[Any]:
-    """A connection's lane has a half for each way, coloured while it is in use."""
+def _draw_connections(
+    ax: Axes, spans: LinkSpans, lanes: Lanes, left: float, right: float
+) -> list[Any]:
+    """A connection's lane has a half for each direction, coloured while it is in use."""
     scale = _CONNECTION_BINS / (right - left)
     start, end = ((time.clip(left, right) - left) * scale for time in (spans.start, spans.end))
-    half = 2 * lanes.of_connection[np.searchsorted(lanes.hosts, spans.host)] + spans.way
+    half = 2 * lanes.of_connection[np.searchsorted(lanes.hosts, spans.host)] + spans.direction
     image = np.zeros((2 * lanes.total, _CONNECTION_BINS, 4))
     image[..., 3] = _utilisation(half, start, end, len(image), _CONNECTION_BINS).clip(0, 1)
-    for way, colour in enumerate(_WAYS):
-        image[way::2, :, :3] = to_rgb(colour)
+    for direction, colour in enumerate(_DIRECTIONS):
+        image[direction::2, :, :3] = to_rgb(colour)
     extent = (left, right, lanes.total - 0.5, -0.5)
     ax.imshow(image, aspect="auto", interpolation="nearest", extent=extent)
-    return [Patch(color=colour, label=way) for way, colour in zip(WAYS, _WAYS, strict=True)]
+    return [
+        Patch(color=colour, label=direction)
+        for direction, colour in zip(DIRECTIONS, _DIRECTIONS, strict=True)
+    ]
 
 
 def _draw_transfers(ax: Axes, course: Course, lane: Ints, seen: Flags) -> list[Any]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from commsched._analysis.memory import memory_used
+from commsched._analysis.usage import peak_memory, takes_memory
 from commsched._model.cluster import ClusterData
 from commsched._model.dag import DagData
 from commsched._model.plan import Plan
@@ -52,9 +52,9 @@ def _cores(cluster: ClusterData) -> str:
 
 def memory_texts(plan: Plan) -> dict[str, str]:
     """Such as "gpu-1": "12 of 16 (75%)". Of many hosts, the fullest. Empty without memory."""
-    if plan.dag.needs.memory is None:
+    if not takes_memory(plan):
         return {}
-    used, cluster = memory_used(plan), plan.cluster
+    used, cluster = peak_memory(plan), plan.cluster
     limit = np.full(len(used), np.inf) if not cluster or cluster.memory is None else cluster.memory
     share = np.divide(used, limit, out=np.zeros(len(used)), where=limit > 0)
     fullest = np.lexsort((-used, -share))

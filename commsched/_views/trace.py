@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from commsched._analysis.course import Course, course_of
 from commsched._analysis.flow import find_transfers
-from commsched._analysis.loads import WAYS, Spans, busy_spans
+from commsched._analysis.loads import DIRECTIONS, LinkSpans, busy_spans
 from commsched._analysis.timeline import Timeline
 from commsched._formats.syntax.lines import content
 from commsched._formats.writers.text import _JSON_ESCAPES, _concatenated, _in_quotes
@@ -124,21 +124,23 @@ def _slices(plan: Plan, rows: Timeline, start: Ints, end: Ints) -> Iterator[byte
         )
 
 
-def _connections(cluster: ClusterData, hosts: Ints, spans: Spans, units: float) -> Iterator[bytes]:
-    """A track for each way, below the host's machines. A slice says how many transfers share it."""
+def _connections(
+    cluster: ClusterData, hosts: Ints, spans: LinkSpans, units: float
+) -> Iterator[bytes]:
+    """A track for each direction, below the host's machines. A slice says how many transfers share it."""
 
-    def track(host: Ints, way: Any) -> Ints:
-        return _track(cluster.n_machines + len(WAYS) * host.astype(np.int64) + way)
+    def track(host: Ints, direction: Any) -> Ints:
+        return _track(cluster.n_machines + len(DIRECTIONS) * host.astype(np.int64) + direction)
 
     last_machine = cluster.cores.cumsum()[hosts] - 1
-    for way, doing in enumerate(WAYS):
+    for direction, doing in enumerate(DIRECTIONS):
         names = [f"{_host_name(cluster, host)}, connection, {doing}" for host in hosts]
-        yield from _named(track(hosts, way), names, last_machine)
+        yield from _named(track(hosts, direction), names, last_machine)
     for batch in _batches(len(spans.host)):
         start, end = (_microseconds(time[batch], units) for time in (spans.start, spans.end))
         yield _events(
             '{"ph":"X","pid":1,"tid":%,"name":"% under way","cat":"connection","ts":%,"dur":%}',
-            track(spans.host[batch], spans.way[batch]),
+            track(spans.host[batch], spans.direction[batch]),
             spans.transfers[batch],
             start,
             end - start,

@@ -9,12 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from commsched._errors import CommschedError
+from commsched._machines.replay.network import even_links, new_network, sited_rows
+from commsched._machines.replay.sources import find_sources
 from commsched._model.checks import MAX_EDGES
+from commsched._model.demands import capacity_of
 from commsched._model.edges import parent_at, parent_edges
 from commsched._model.graph import Graph
+from commsched._model.needs import MEMORY
 from commsched._model.plan import Plan
+from commsched._model.resources import scarce_resources
 from commsched._runtime.arrays import Floats, Ints
-from commsched._runtime.indexing import between
+from commsched._runtime.control import Run
 from commsched._runtime.jit import kernel
 from commsched._runtime.sorting import grouped_order, rising_order
 
@@ -34,6 +39,7 @@ class Layout(NamedTuple):
 
 def lay_out(plan: Plan, lanes: int, parents: Ints | None = None) -> Layout:
     """On at most `lanes` lanes. `parents` may give each job's parents in another order."""
+    _check_needs(plan)
     graph = plan.dag.graph
     used, machine = np.unique(plan.machine, return_inverse=True)
     lanes = max(min(lanes, len(used)), 1)
@@ -48,23 +54,25 @@ def lay_out(plan: Plan, lanes: int, parents: Ints | None = None) -> Layout:
     in_time[by_lane] = np.arange(len(rows), dtype=np.int32)
     rows = rows[by_lane]
     job, lane = plan.job[rows], lane[rows]
-    input_start = np.append(0, np.cumsum(np.diff(graph.parent_start)[job], dtype=np.int64))
-    if input_start[-1] > MAX_EDGES:
+    if np.diff(graph.parent_start)[job].sum(dtype=np.int64) > MAX_EDGES:
         raise CommschedError(f"the plan's copies have more than {MAX_EDGES:,} inputs in all")
-    layout = Layout(
+    # With its turn as each step's time, an input is the lane's own copy or else the first of all.
+    edges = graph.parent_start, graph.parents if parents is None else parents, *np.empty((2, 0))
+    turn = by_lane.astype(float)
+    steps = sited_rows(job, lane, lane, turn, turn)
+    sources = find_sources(new_network(edges, even_links(0.0)), steps, Run())
+    first_turn = np.full(plan.dag.n_jobs, len(rows), np.int32)
+    np.minimum.at(first_turn, job, by_lane)
+    return Layout(
         first_step=np.searchsorted(lane, np.arange(lanes + 1)).astype(np.int32),
         job=job,
         lane=lane,
         end=plan.end[rows],
-        input_start=input_start.astype(np.int32),
-        inputs=np.empty(input_start[-1], np.int32),
+        input_start=sources.first.astype(np.int32),
+        inputs=sources.row,
         in_time=in_time,
-        first_copy=np.empty(plan.dag.n_jobs, np.int32),
+        first_copy=in_time[first_turn],
     )
-    if parents is not None:
-        graph = graph._replace(parents=parents)
-    _choose_inputs(graph, layout, np.full(plan.dag.n_jobs, -1, np.int32))
-    return layout
 
 
 def _rows_in_time(plan: Plan) -> Ints:
@@ -86,18 +94,19 @@ def _follow_parents(graph: Graph, earliest: Floats, allowed: Floats) -> None:
             allowed[job] = max(allowed[job], allowed[parent], earliest[parent])
 
 
-@kernel
-def _choose_inputs(graph: Graph, layout: Layout, latest_copy: Ints) -> None:
-    """An input comes from the step's own lane if it has run there, or else its first copy."""
-    for step in layout.in_time[::-1]:
-        layout.first_copy[layout.job[step]] = step
-    for lane in range(len(layout.first_step) - 1):
-        first = layout.first_step[lane]
-        for step in between(first, layout.first_step[lane + 1]):
-            job, at = layout.job[step], layout.input_start[step]
-            for edge in parent_edges(graph, job):
-                parent = parent_at(graph, edge)
-                is_here = latest_copy[parent] >= first
-                layout.inputs[at] = latest_copy[parent] if is_here else layout.first_copy[parent]
-                at += 1
-            latest_copy[job] = step
+def _check_needs(plan: Plan) -> None:
+    """Threads keep every value, and start each step as soon as its inputs are there."""
+    dag, cluster = plan.dag, plan.cluster
+    if cluster is None:
+        return
+    memory, output = capacity_of(dag, cluster), dag.needs.output
+    names = scarce_resources(dag, cluster, memory).names
+    if output is not None and np.isfinite(memory).any():
+        others = (each for each in (dag.needs.memory, dag.needs.working_memory) if each is not None)
+        if output[plan.job].sum() + sum(each[plan.job].sum() for each in others) > memory.min():
+            names += (MEMORY,)
+    if names:
+        raise CommschedError(
+            f"threads cannot keep to the plan's limit on {names[0]!r}: plan without that limit, "
+            "or use commsched.dask.run"
+        )

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import commsched as cs
-from commsched._analysis.memory import memory_used
+from commsched._analysis.usage import resident_memory
 from tests.api.test_needs import HOSTS, TIMES, chain
 from tests.devices import device_cases
 
@@ -40,7 +40,7 @@ def test_validation_agrees_with_the_reference(case, seed):
         return
     plan = cs.read_schedule(in_turn(places), case.dag(), *arguments)
     cs.validate(plan.dag, plan)
-    assert memory_used(plan._data).tolist() == [
+    assert resident_memory(plan._data).tolist() == [
         sum(case.memory.get(job, 0) for job, at in pairs if at == host)
         for host in range(len(case.kind))
     ]
@@ -91,7 +91,7 @@ def test_a_plan_may_not_move_to_a_kind_that_cannot_run_it():
 def test_each_identical_machine_is_a_host():
     dag = chain(host=[None, 1, None], together=[3, None, 3], memory=[1, 2, 4])
     cs.validate(dag, on([0, 1, 0]), 2**40, 1)
-    assert memory_used(cs.read_schedule(on([0, 1, 0]), dag, 2**40, 1)._data).tolist() == [5, 2]
+    assert resident_memory(cs.read_schedule(on([0, 1, 0]), dag, 2**40, 1)._data).tolist() == [5, 2]
     with pytest.raises(cs.InfeasibleSchedule, match="on machine 0, but is pinned to machine 1"):
         cs.validate(dag, on([0, 0, 0]), 2, 1)
     with pytest.raises(cs.InfeasibleSchedule, match="group 3 is split"):

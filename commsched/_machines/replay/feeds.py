@@ -59,3 +59,11 @@ def feeds_of(platform: Platform, wiring: Wiring, times: Times) -> Feeds:
     feeds = Feeds(*np.empty((2, room), np.int32), *np.empty((5, room)))
     count = _list(platform, wiring, times, feeds)
     return Feeds(*(column[:count] for column in feeds))
+
+
+def shifted(feeds: Feeds, by: Floats) -> Feeds:
+    """After each row has been moved `by` some time."""
+    moved = {
+        name: getattr(feeds, name) + by[feeds.sender] for name in ("began", "passed", "arrives")
+    }
+    return feeds._replace(**moved)

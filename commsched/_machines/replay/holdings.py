@@ -30,12 +30,19 @@ class Holdings(NamedTuple):
     amount: Floats
 
 
+class HeldResults(NamedTuple):
+    made: Holdings  # by row
+    received: Holdings  # one for each job and host
+    read: Ints  # by input: which of them it reads, counting the received after the made
+
+
 class _Receipts(NamedTuple):
     job: Ints
     host: Ints
     start: Floats
     end: Floats
     latest: Ints  # by job
+    read: Ints
 
 
 def joined(*parts: Holdings) -> Holdings:
@@ -72,24 +79,23 @@ def _follow_results(
             else:
                 receipts.start[receipt] = min(receipts.start[receipt], sent)
                 receipts.end[receipt] = max(receipts.end[receipt], end)
+            receipts.read[at] = len(kept) + receipts.latest[job]
     return count
 
 
-def held_results(rows: SitedRows, sources: Sources, output: Floats) -> tuple[Holdings, Holdings]:
-    """Those that a host makes, by row; and those that it receives, one for each job and host."""
+def held_results(rows: SitedRows, sources: Sources, output: Floats) -> HeldResults:
     kept, room = rows.end.copy(), len(sources.row)
     by_host = grouped_order(rows.host.copy(), int(rows.host.max(initial=0)) + 1)
     latest = np.full(len(output), NONE, np.int32)
-    receipts = _Receipts(ints(room), ints(room), np.empty(room), np.empty(room), latest)
+    receipts = _Receipts(ints(room), ints(room), *np.empty((2, room)), latest, sources.row.copy())
     count = _follow_results(rows, sources, by_host, kept, receipts)
     job, host, start, end = (column[:count] for column in receipts[:4])
     made = held_while_running(rows, output)._replace(end=kept)
-    return made, Holdings(job, host, start, end, output[job])
+    return HeldResults(made, Holdings(job, host, start, end, output[job]), receipts.read)
 
 
-def held_throughout(rows: SitedRows, amount: Floats, hosts: int) -> Floats:
+def held_throughout(job: Ints, host: Ints, amount: Floats, hosts: int) -> Floats:
     """By host. A job counts once on a host, however many of its copies run there."""
-    job, host = rows.job, rows.host
     if np.bincount(job, minlength=1).max() > 1:
         pairs = np.sort(job.astype(np.int64) * hosts + host)
         job, host = np.divmod(pairs[np.diff(pairs, prepend=-1) > 0], hosts)
@@ -151,7 +157,9 @@ def peak_memory(
     if problem.platform is not None:
         host = problem.platform.host
     hosts = problem.machines if host is None else int(host.max()) + 1
-    parts = held_results(sited, find_sources(network, sited, run), output)
+    parts = held_results(sited, find_sources(network, sited, run), output)[:2]
     running = () if working is None else (held_while_running(sited, working),)
     peak = peaks(joined(*parts, *running), hosts)
-    return peak if resident is None else peak + held_throughout(sited, resident, hosts)
+    return (
+        peak if resident is None else peak + held_throughout(sited.job, sited.host, resident, hosts)
+    )

@@ -13,9 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from commsched._machines.problem import new_problem, typical_delay
+from commsched._machines.replay.network import new_network, sited_rows
+from commsched._machines.replay.sources import find_sources
 from commsched._model.dag import DagData
 from commsched._model.plan import Plan
 from commsched._runtime.arrays import Floats, Ints
+from commsched._runtime.control import Run
 
 # Short runs hand on results sooner; long ones pay Dask less often. These divisions of a
 # machine's work are tried in turn, while they shorten the whole.
@@ -58,47 +61,22 @@ def parent_lists(dag: DagData) -> list[list[int]]:
 def copies_of(
     dag: DagData, job_of: Ints, machine_of: Ints, ends: Floats, waits: RunLatencies
 ) -> CopyRows:
-    """An input comes from the same machine if it can, and else from the copy that arrives first."""
-    pairs = zip(job_of.tolist(), machine_of.tolist(), strict=True)
-    end_of: dict[tuple[int, int], float] = {}  # a repeat on one machine counts once
-    for pair, end in zip(pairs, ends.tolist(), strict=True):
-        end_of.setdefault(pair, end)
-    row_of = {pair: row for row, pair in enumerate(end_of)}
-    latest_first = sorted(end_of, key=end_of.__getitem__)[::-1]
-    earliest = {pair[0]: row_of[pair] for pair in latest_first}
-    jobs, machines = [job for job, _ in row_of], [machine for _, machine in row_of]
-    if len(jobs) > dag.n_jobs:
-        row_of = _with_neighbours(row_of, list(end_of.values()), earliest, waits) | row_of
-    parents = parent_lists(dag)
-    sources = [
-        [row_of.get((parent, machine), earliest[parent]) for parent in parents[job]]
-        for job, machine in end_of
-    ]
+    """On one machine, a copy ends before a reader starts if it ends before the reader ends."""
+    used, site = np.unique(machine_of, return_inverse=True)
+    workers, host = np.unique([waits.worker[at] for at in used.tolist()], return_inverse=True)
+    delay = np.where(np.eye(len(workers)), waits.within_worker, waits.between_workers).ravel()
+    links = delay.astype(float), np.full(len(delay), np.inf), len(workers)
+    network = new_network((*dag.graph[:2], np.empty(0), np.empty(0)), links)
+    columns = (each.astype(np.int32) for each in (job_of, site, host[site]))
+    found = find_sources(network, sited_rows(*columns, *[ends.astype(float)] * 2), Run())
+    jobs, machines, feeding = job_of.tolist(), machine_of.tolist(), found.row.tolist()
+    sources = [feeding[first:last] for first, last in pairwise(found.first.tolist())]
     here: list[list[int]] = [[] for _ in jobs]
     elsewhere: list[list[int]] = [[] for _ in jobs]
     for row, some in enumerate(sources):
         for source in some:
             (here if machines[source] == machines[row] else elsewhere)[source].append(row)
     return CopyRows(jobs, machines, dag.graph.duration[jobs].tolist(), sources, here, elsewhere)
-
-
-def _with_neighbours(
-    row_of: Mapping[tuple[int, int], int],
-    ends: list[float],
-    earliest: Mapping[int, int],
-    waits: RunLatencies,
-) -> dict[tuple[int, int], int]:
-    """By job and machine, a copy on the same worker that beats the earliest one to it."""
-    machines_on: dict[int, list[int]] = {}
-    for machine in {machine for _, machine in row_of}:
-        machines_on.setdefault(waits.worker[machine], []).append(machine)
-    head_start = waits.between_workers - waits.within_worker
-    return {
-        (job, neighbour): row
-        for (job, machine), row in sorted(row_of.items(), key=lambda item: -ends[item[1]])
-        if row == earliest[job] or ends[row] <= ends[earliest[job]] + head_start
-        for neighbour in machines_on[waits.worker[machine]]
-    }
 
 
 def _play(copies: CopyRows, longest: float, waits: RunLatencies) -> RunCut:
