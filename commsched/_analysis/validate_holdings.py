@@ -78,7 +78,11 @@ def _residents(rows: Timeline, hosts: int) -> _Claims:
 
 @kernel
 def _claim_results(
-    graph: Graph, rows: Timeline, sweeps: tuple[SenderCache, _SiteSweep], claims: _Claims, watch: Ints
+    graph: Graph,
+    rows: Timeline,
+    sweeps: tuple[SenderCache, _SiteSweep],
+    claims: _Claims,
+    watch: Ints,
 ) -> int:
     """The first claims are the rows' own. Those for received results follow, up to the count."""
     (senders, sweep), count, ended = sweeps, len(rows.job), 0

@@ -127,7 +127,7 @@ def _slices(plan: Plan, rows: Timeline, start: Ints, end: Ints) -> Iterator[byte
 def _connections(
     cluster: ClusterData, hosts: Ints, spans: LinkSpans, units: float
 ) -> Iterator[bytes]:
-    """A track for each direction, below the host's machines. A slice says how many transfers share it."""
+    """A track for each direction, below the host's machines. A slice counts its transfers."""
 
     def track(host: Ints, direction: Any) -> Ints:
         return _track(cluster.n_machines + len(DIRECTIONS) * host.astype(np.int64) + direction)

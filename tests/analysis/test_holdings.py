@@ -40,6 +40,8 @@ def careless(draw, shared=None):
 def tight(draw, shared=None):
     """Hosts have just what the rows need at their peak."""
     case, rows = draw(careless(shared))
+    if not all(case.duration.values()):  # such a job holds nothing, but has to fit
+        case = case._replace(working={})
     if peaks_of(case, rows)["cores"] > case.hosts.cores or overdrawn(case, rows):
         case = case._replace(cores={})
     peaks = peaks_of(case, rows)
