@@ -14,7 +14,7 @@ from commsched._machines.problem import Problem
 from commsched._runtime.arrays import Floats
 from commsched._runtime.jit import inlined
 
-_MARGIN = 2.0**-44  # outweighs the roundings of a sum over hosts
+MARGIN = 2.0**-44  # outweighs the roundings of a sum over hosts
 _MOST_DISTANCES = 8
 _MOST_HOSTS_TO_ROUTE = 128
 
@@ -36,7 +36,7 @@ def time_to_gather(reach: MachineReach, work: float) -> float:
     while reach.work[at] > work:
         at -= 1
     steps = (reach.time[at] + (work - reach.work[at]) / reach.speed[at]) / reach.step
-    steps *= 1 - _MARGIN
+    steps *= 1 - MARGIN
     return (np.ceil(steps) if reach.on_grid else np.floor(steps)) * reach.step
 
 
@@ -44,20 +44,20 @@ def least_delay(problem: Problem) -> float:
     return problem.latency + (float(problem.transfer.min()) if len(problem.transfer) else 0.0)
 
 
-def _are_equally_fast(problem: Problem) -> bool:
+def are_equally_fast(problem: Problem) -> bool:
     return problem.platform is None or problem.platform.speed.min() == problem.platform.speed[0]
 
 
 def total_speed(problem: Problem) -> float:
-    if problem.platform is None or _are_equally_fast(problem):
+    if problem.platform is None or are_equally_fast(problem):
         return float(problem.machines)
-    return fsum(problem.platform.speed / problem.platform.speed[0]) * (1 + _MARGIN)
+    return fsum(problem.platform.speed / problem.platform.speed[0]) * (1 + MARGIN)
 
 
 def time_to_share(problem: Problem, work: float | Fraction) -> float:
     """The least time for some work on all machines together."""
     steps = Fraction(work) / Fraction(problem.step) / Fraction(total_speed(problem))
-    return (ceil(steps) if _are_equally_fast(problem) else int(steps)) * problem.step
+    return (ceil(steps) if are_equally_fast(problem) else int(steps)) * problem.step
 
 
 def new_reach(problem: Problem) -> MachineReach:
@@ -67,7 +67,7 @@ def new_reach(problem: Problem) -> MachineReach:
         time, work = _reach_on_cluster(problem.platform, problem.work)
     total = total_speed(problem)
     speed = np.append(np.maximum(np.diff(work) / np.diff(time), 1.0), total)
-    return MachineReach(time, work, speed, problem.step, _are_equally_fast(problem))
+    return MachineReach(time, work, speed, problem.step, are_equally_fast(problem))
 
 
 def _reach_on_cluster(platform: Platform, longest: float) -> tuple[Floats, Floats]:
@@ -89,7 +89,7 @@ def _reach_on_cluster(platform: Platform, longest: float) -> tuple[Floats, Float
             within, from_others = useful[0], (fsum(cores * speed) - cores * speed) * useful[1]
         return float((speed * (time + (cores - 1) * within) + from_others).max())
 
-    return times, np.array([most_work(time) for time in times]) * (1 + _MARGIN * len(cores))
+    return times, np.array([most_work(time) for time in times]) * (1 + MARGIN * len(cores))
 
 
 def _distances(platform: Platform, longest: float) -> Floats:

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -12,13 +13,20 @@ from commsched._analysis.bounds.contraction import by_contraction
 from commsched._analysis.bounds.devices import by_chains, by_loads, raise_by_chains
 from commsched._analysis.bounds.idling import by_idling, first_starts
 from commsched._analysis.bounds.phases import raise_by_phases, scales
+from commsched._analysis.bounds.resources import (
+    by_energy,
+    by_packing,
+    by_resource_windows,
+    with_results_as_working_memory,
+)
 from commsched._analysis.bounds.searches import raise_by_searches
 from commsched._analysis.bounds.windows import by_ending, by_window
 from commsched._analysis.paths import tails
+from commsched._errors import CommschedError
 from commsched._machines.problem import Problem, posed
 from commsched._machines.variants import mirrored
 from commsched._model.plan import Plan
-from commsched._runtime.arrays import Floats, plain
+from commsched._runtime.arrays import Floats, Ints, plain
 from commsched._runtime.control import Run, supervise
 from commsched._runtime.sorting import rising_order
 
@@ -40,14 +48,14 @@ class _Found:
 
 
 def load_bound(problem: Problem) -> float:
-    """All work, shared by speed."""
-    return time_to_share(problem, problem.work)
+    """All work, shared by speed, or by the supply of a resource."""
+    return max(time_to_share(problem, problem.work), by_energy(problem))
 
 
 def quick_bound(problem: Problem, tail: Floats) -> float:
     """The larger of the even load and the longest path, also under the problem's limits."""
     plain = load_bound(problem), float(tail.max(initial=0.0))
-    return max(*plain, by_loads(problem), by_chains(problem))
+    return max(*plain, by_loads(problem), by_chains(problem), by_packing(problem))
 
 
 def _raise_releases(
@@ -67,6 +75,13 @@ def _raise_releases(
     yield 0.0
 
 
+def _by_windows(
+    problem: Problem, run: Run, release: Floats, after: Floats, order: Ints
+) -> Iterator[float]:
+    yield by_window(problem, run, release, after, order)
+    yield from by_resource_windows(problem, run, release, after, order)
+
+
 def _with_copies(problem: Problem, run: Run, effort: int, found: _Found) -> Iterator[float]:
     release, tail = found.release, found.tail
     yield quick_bound(problem, tail)
@@ -79,7 +94,7 @@ def _with_copies(problem: Problem, run: Run, effort: int, found: _Found) -> Iter
     order = rising_order(release)
     run.check()
     yield by_ending(problem, new_reach(problem), release, order)
-    yield by_window(problem, run, release, tail - problem.duration, order)
+    yield from _by_windows(problem, run, release, tail - problem.duration, order)
 
 
 def _without_copies(problem: Problem, run: Run, effort: int, found: _Found) -> Iterator[float]:
@@ -99,7 +114,7 @@ def _without_copies(problem: Problem, run: Run, effort: int, found: _Found) -> I
     yield by_ending(mirror, reach, after, rising_order(after))
     yield by_idling(problem, reach, first_starts(problem, release), first_starts(mirror, after))
     after = after[::-1].copy()
-    yield by_window(problem, run, release, after, rising_order(release))
+    yield from _by_windows(problem, run, release, after, rising_order(release))
     yield by_contraction(problem, run, release, after, found.bound)
 
 
@@ -155,7 +170,11 @@ def plan_lower_bound(plan: Plan, deadline: float | None = None) -> int | float:
     if plan.bound is None:
         once = np.ones(plan.dag.n_jobs, bool) if plan.bound_bars_copies else None
         # Times are rounded down, so that the bound stays sound.
-        machines = plan.cluster or plan.machines
-        problem = posed(plan.dag, machines, plan.delay, rounding=np.floor, once=once)
+        pose = partial(posed, machines=plan.cluster or plan.machines, delay=plan.delay)
+        try:
+            dag = plan.dag if plan.cluster is None else with_results_as_working_memory(plan.dag)
+            problem = pose(dag, rounding=np.floor, once=once)
+        except CommschedError:  # results that fit no host are for `validate` to report
+            problem = pose(plan.dag, rounding=np.floor, once=once)
         plan.bound, plan.bound_bars_copies = _found_by(problem, plan.makespan, deadline)
     return plain(plan.bound, plan.whole)
