@@ -1,6 +1,8 @@
 """From a graph and its machines to a plan: checks the settings, and runs a method."""
 
 import time
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from commsched._errors import CommschedError
@@ -86,9 +88,7 @@ def solve(
             transfer_price=float(min(transfer_cost / count, 2 * plain.upper_bound))
         )
 
-    def place(run: Run, horizon: float) -> tuple[Placement, bool]:
-        nonlocal problem
-        problem = pose(max(horizon, exact_until), run)
+    def by_method(problem: Problem, run: Run) -> Placement:
         if timeout is not None and run.kept is None:
             run.keep(named(serial(problem)._replace(is_true=True), "fast"))
             if method not in ("auto", "fast"):
@@ -97,6 +97,21 @@ def solve(
         rows = true_plan(problem, found, run)
         if rows is None or (rows.makespan > problem.upper_bound and options.get("compact", True)):
             rows = shortest([true_plan(problem, serial(problem), run)])._replace(stats=found.stats)
+        return rows
+
+    def fitted(problem: Problem, run: Run, method: str, plan: Callable[[], Placement]) -> Placement:
+        """`plan()`, with regard to the memory that results take."""
+        if dag.needs.output is None or dag.n_jobs == 0:
+            return plan()
+        from commsched._schedulers.memory.method import Setting, with_results
+
+        setting = Setting(dag, as_hosts(dag, cluster or count), delay, problem, run, seed)
+        return with_results(setting, method, plan, options.get("deadline"))
+
+    def place(run: Run, horizon: float) -> tuple[Placement, bool]:
+        nonlocal problem
+        problem = pose(max(horizon, exact_until), run)
+        rows = fitted(problem, run, method, partial(by_method, problem, run))
         if rows.makespan >= MAX_TIME:
             raise CommschedError("the makespan is past the limit of 2**53: use a larger unit")
         return rows, is_exact(problem, rows)
@@ -110,7 +125,7 @@ def solve(
 
     rows = supervise(place_exactly, threads, progress, timeout)
     problem = problem or pose(horizon_of(dag.work, machines), Run())
-    rows = rows or named(serial(problem), "fast")
+    rows = rows or named(fitted(problem, Run(), "fast", partial(serial, problem)), "fast")
     stats = dict(rows.stats)
     return Plan(
         dag=dag,

@@ -1,0 +1,155 @@
+"""Rows on several cores or hosts: many quick starts, and then annealing from the best."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from commsched._machines.problem import Placement
+from commsched._runtime.arrays import Ints, ints
+from commsched._runtime.heap import Heap
+from commsched._runtime.sorting import rising_order
+from commsched._schedulers.memory.decoding import Decoder, assign_machines, decode_rows, new_decoder
+from commsched._schedulers.memory.row_moves import anneal_rows, best_rows, new_arranging
+from commsched._schedulers.memory.sequences import NONE
+from commsched._schedulers.memory.setting import Setting
+from commsched._schedulers.memory.spreading import Spread, evicting_on_each, spread
+from commsched._schedulers.search.annealing import Cooling
+
+
+class Arrangement(NamedTuple):
+    """Rows in a sequence, and what decoding them gave."""
+
+    excess: float  # the memory that was lacking, summed over the rows
+    cost: float
+    job: Ints
+    host: Ints
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        return self.excess, self.cost
+
+
+class Recipe(NamedTuple):
+    """How a start is made. All but the order are exponents of 2."""
+
+    order: int
+    grain: float  # times a core's share of the work
+    thrift: float
+    filling: float  # times a host's memory: what its own results may take
+    keeping: float  # and what it holds before it evicts
+
+    def varied(self, rng: np.random.Generator, orders: int) -> "Recipe":
+        order = self.order if rng.random() < 0.7 else int(rng.integers(orders))
+        steps = rng.normal(size=4) * (1.0, 1.5, 0.2, 0.2) * (rng.random(4) < 0.6)
+        return Recipe(order, *np.clip(self[1:] + steps, (-12, -4, -2, -3), (6, 10, 0.5, 0.1)))
+
+
+@dataclass
+class Arranger:
+    """Each host has this `room`, in the setting's units, and uses this many of its `cores`."""
+
+    setting: Setting
+    room: Ints
+    cores: Ints
+
+    def _decoder(self, job: Ints, spare: float = 1) -> Decoder:
+        setting, counts = self.setting, np.diff(self.setting.jobs.parent_start)
+        sizes = int(spare * len(job)), int(spare * counts[job].sum())
+        hosts = setting.platform, setting.resident, self.room, self.cores
+        return new_decoder(setting.jobs, *hosts, *sizes)
+
+    def _decoded(self, job: Ints, host: Ints) -> Decoder | None:
+        decoder = self._decoder(job)
+        with self.setting.run.step("fitting into memory", len(job)) as watch:
+            return decoder if decode_rows(decoder, job, host, watch) else None
+
+    def arranged(self, job: Ints, host: Ints) -> Arrangement:
+        if (decoder := self._decoded(job, host)) is None:
+            return Arrangement(math.inf, math.inf, job, host)
+        outcome, kept = decoder.outcome[0], decoder.copies["maker"][: len(job)] != NONE
+        cost = outcome["makespan"] + self.setting.problem.transfer_price * outcome["transfers"]
+        return Arrangement(outcome["excess"], cost, job[kept], host[kept])
+
+    def placement(self, rows: Arrangement) -> Placement | None:
+        """None if the rows cannot run. They may still pass the limit."""
+        if (decoder := self._decoded(rows.job, rows.host)) is None:
+            return None
+        copies, step = decoder.copies[: len(rows.job)], self.setting.problem.step
+        order, machine = rising_order(copies["start"].copy()), ints(len(copies))
+        count = len(self.setting.platform.host)
+        assign_machines(
+            decoder, order, Heap(np.zeros(count), np.arange(count, dtype=np.int32)), machine
+        )
+        start, end = (np.floor(copies[name][order] / step) * step for name in ("start", "end"))
+        return self.setting.placed(rows.job[order], machine, start, float(end.max()))
+
+    def on_hosts(self, order: Ints, host: Ints, keeping: float = 1.0) -> Arrangement:
+        """Each job on its `host`, which evicts results once this share of its memory is full."""
+        setting = self.setting
+        if setting.jobs.once.all() or keeping > 1:
+            return self.arranged(order, host[order])
+        room = self.room - np.bincount(host, setting.resident, len(self.room))
+        room = (room * keeping).astype(np.int64)
+        return self.arranged(*evicting_on_each(setting.jobs, order, host, room, 1.0, setting.run))
+
+    def following(self, recipe: Recipe) -> Arrangement:
+        setting, order = self.setting, self.setting.orders[recipe.order]
+        grain, thrift, filling, keeping = (2.0**each for each in recipe[1:])
+        how = Spread(grain * setting.problem.work / self.cores.sum(), thrift)
+        hosts = setting.platform, setting.resident, self.room * filling
+        return self.on_hosts(order, spread(setting.jobs, *hosts, order, how, setting.run), keeping)
+
+    def blended(self, rows: Placement, share: float) -> Arrangement:
+        """The plan's own rows. This share of them goes first, in the order with the lowest peak."""
+        by_start, place = rising_order(rows.start), np.argsort(self.setting.orders[0])
+        by_start = by_start[
+            np.argsort(np.minimum(place[rows.job[by_start]], share * len(place)), kind="stable")
+        ]
+        return self.arranged(rows.job[by_start], self.setting.hosts_of(rows)[by_start])
+
+    def from_plan(self, rows: Placement) -> Iterator[Arrangement]:
+        """Its hosts, in its own order and in the one with the lowest peak."""
+        by_start = rising_order(rows.start)
+        job, host = rows.job[by_start], self.setting.hosts_of(rows)[by_start]
+        first_host = ints(len(self.setting.jobs.output))
+        first_host[job[::-1]] = host[::-1]
+        yield self.on_hosts(self.setting.orders[0], first_host)
+        yield self.blended(rows, 0)
+
+    def from_recipes(self, count: int, rng: np.random.Generator) -> Iterator[Arrangement]:
+        """A few that differ widely, and then variations of the best."""
+        orders = len(self.setting.orders)
+        first = [(-4, 0, 0, 0), (6, 10, -0.2, 0), (-1, 2, 0, -0.5), (-7, -2, 0, 0), (-3, 2, 0, -1)]
+        recipes = [Recipe(order, *rest) for order in range(orders) for rest in first]
+        tried: list[tuple[tuple[float, float], Recipe]] = []
+        for turn in range(count):
+            if turn < min(len(recipes), max(count // 2, len(first))):
+                recipe = recipes[turn]
+            else:
+                recipe = sorted(tried)[int(rng.integers(3))][1].varied(rng, orders)
+            yield (found := self.following(recipe))
+            tried.append((found.rank, recipe))
+
+    def annealed(self, first: Arrangement, moves: int, enough: float, random: Ints) -> Arrangement:
+        setting, jobs = self.setting, self.setting.jobs
+        time, size = first.cost / len(first.job) * self.cores.sum(), max(jobs.output.mean(), 1)
+        prices = 4 * time / size, setting.problem.transfer_price
+        state = new_arranging(
+            self._decoder(first.job, 2), first.job, first.host, 2 * len(first.job), *prices
+        )
+        for turn in range(_ROUNDS):
+            temperature = _T0 * time * _T1 ** (turn / _ROUNDS)
+            with setting.run.step("annealing", moves // _ROUNDS) as watch:
+                anneal_rows(
+                    state, Cooling(moves // _ROUNDS, temperature, temperature), random, watch
+                )
+            if tuple(state.best[0])[::-1] <= (0, enough):
+                break
+        return self.arranged(*best_rows(state))
+
+
+_ROUNDS = 10
+_T0, _T1 = 0.03, 0.1

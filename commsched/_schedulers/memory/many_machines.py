@@ -1,0 +1,117 @@
+"""The stages of the search on several cores or hosts."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from commsched._machines.problem import Placement
+from commsched._runtime.arrays import Ints
+from commsched._runtime.chance import new_random
+from commsched._schedulers.memory.arranging import Arrangement, Arranger
+from commsched._schedulers.memory.bounds import peak_bound
+from commsched._schedulers.memory.sequencing import effort_for, evicted, quickest
+from commsched._schedulers.memory.setting import Setting
+from commsched._schedulers.memory.standings import Standings
+
+# Sizes are jobs and edges.
+_LARGEST_LOWERED = 200_000
+_RECIPES, _ANNEALING = 1_000_000, 20_000_000  # the size of all that they decode
+_MOST_RECIPES, _MOVES_PER_JOB = 200, 300
+_ALONE = 500_000_000
+
+
+@dataclass
+class ManyMachines:
+    """Its stages are those of `OneMachine`."""
+
+    setting: Setting
+    standings: Standings
+    leader: Arrangement | None = None
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        return np.random.default_rng(self.setting.seed)
+
+    @cached_property
+    def size(self) -> int:
+        return len(self.setting.problem.duration) + len(self.setting.problem.parents)
+
+    def _offer(self, arranger: Arranger, rows: Arrangement) -> None:
+        if self.leader is None or rows.rank < self.leader.rank:
+            self.leader = rows
+        if rows.cost <= self.standings.cost and (rows.excess == 0 or self.standings.best is None):
+            self.standings.offer(arranger.placement(rows))
+
+    def lower_peak(self, first: Placement) -> None:
+        """It does not look at the limit, so that one which is met anyway changes nothing."""
+        setting = self.setting
+        if self.size > _LARGEST_LOWERED:
+            return
+        cost, peak = setting.cost(first), setting.peaks(first).max()
+        for share in 1, 0.9, 0.75, 0.5, 0:
+            too_little = 0.0
+            for most in range(5):
+                most = (too_little + peak) / 2 if most else peak
+                arranger = Arranger(
+                    setting, np.full(len(setting.cores), int(most / setting.unit)), setting.cores
+                )
+                rows = arranger.blended(first, share)
+                found = arranger.placement(rows) if rows.cost <= cost else None
+                if found is None or setting.cost(found) > cost:
+                    if most == peak:
+                        break
+                    too_little = most
+                elif (reached := setting.peaks(found).max()) < peak:
+                    peak = reached
+                    self.standings.offer(found)
+
+    def _on_one_host(self, room: Ints, effort: int) -> Arrangement:
+        setting, jobs, host = self.setting, self.setting.jobs, int(room.argmax())
+        limit = int(room[host] - setting.resident.sum())
+        runs = evicted(jobs, setting.orders, limit, setting.run)
+        if effort:
+            random = new_random(self.rng.integers(2**63))
+            runs = quickest(jobs, runs, limit, effort, random, setting.run)
+        return Arranger(setting, room, setting.cores).arranged(
+            runs, np.full(len(runs), host, np.int32)
+        )
+
+    def fit_quickly(self, room: Ints, first: Placement | None = None) -> None:
+        """Where a host's cores do not share results, only one core on each is sure to fit."""
+        setting = self.setting
+        for cores in setting.cores, np.ones_like(setting.cores):
+            arranger = Arranger(setting, room, cores)
+            for rows in arranger.from_plan(first) if first else ():
+                self._offer(arranger, rows)
+            for rows in arranger.from_recipes(3, self.rng):
+                self._offer(arranger, rows)
+            if self.standings.best is None:
+                self._offer(arranger, self._on_one_host(room, 0))
+            if self.standings.best is not None or setting.platform.is_pooled:
+                break
+
+    def bound(self) -> None:
+        setting = self.setting
+        if len(setting.cores) == 1:
+            least = peak_bound(setting.jobs, setting.orders[0]) + int(setting.resident.sum())
+            self.standings.least_peak = least * setting.unit
+
+    def fit(self, effort: int = 1) -> bool:
+        setting, room = self.setting, self.setting.room()
+        arranger = Arranger(setting, room, setting.cores)
+        recipes = effort * min(_RECIPES // self.size, _MOST_RECIPES, 4 * setting.dag.n_jobs)
+        for rows in arranger.from_recipes(recipes, self.rng):
+            self._offer(arranger, rows)
+        if self.standings.best is None:
+            self._offer(
+                arranger, self._on_one_host(room, effort * effort_for(setting.jobs, _ALONE))
+            )
+        moves = effort * min(_ANNEALING // self.size, _MOVES_PER_JOB * setting.dag.n_jobs)
+        if self.leader is not None and self.leader.cost < np.inf and moves > 100:
+            random = new_random(self.rng.integers(2**63))
+            self._offer(arranger, arranger.annealed(self.leader, moves, 0.0, random))
+        return False
+
+    def prove(self, states: int) -> None:
+        pass
