@@ -15,7 +15,7 @@ from commsched._machines.replay.holdings import (
 )
 from commsched._machines.replay.network import of_plan
 from commsched._machines.replay.sources import find_sources
-from commsched._model.needs import MEMORY
+from commsched._model.needs import CORES, MEMORY
 from commsched._model.plan import Plan
 from commsched._runtime.arrays import Floats, Ints
 from commsched._runtime.control import supervise
@@ -89,6 +89,20 @@ def use_over_time(plan: Plan) -> dict[str, Usage]:
         is_passing = needs.output is not None or needs.working_memory is not None
         held[MEMORY] = joined(lasting, _passing_memory(plan)) if is_passing else lasting
     return {name: _steps(each, slack_of(plan)) for name, each in held.items()}
+
+
+def shown_usage(plan: Plan) -> dict[str, Usage]:
+    """What comes and goes, without the dips that rounding leaves between one job and the next."""
+    needs, shown = plan.dag.needs, {}
+    if not needs.held() and needs.output is None:
+        return {}
+    for name, use in use_over_time(plan).items():
+        lasts = (np.diff(use.time, append=np.inf) > 4 * slack_of(plan)) | (
+            np.diff(use.host, append=-1) != 0
+        )
+        if use.amount.any() and (plan.cluster is not None or name != CORES):
+            shown[name] = Usage(*(column[lasts] for column in use))
+    return shown
 
 
 def _steps(held: Holdings, slack: float) -> Usage:

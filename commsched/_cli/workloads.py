@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 from importlib.util import find_spec
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -78,6 +79,8 @@ def _holdings() -> None:
     for links in ({"bandwidth": 1}, {"host_bandwidth": 1}):
         plan = cs.read_schedule(rows, dag, machines=cs.Cluster([2, 2], memory=3, **links))
         _ = plan.peak_memory, plan.program(), cs.simulate(plan).critical_path()
+    with TemporaryDirectory() as folder:
+        plan.write_trace(f"{folder}/trace.json")
 
 
 def _graphs() -> None:

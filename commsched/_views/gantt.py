@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from commsched._analysis.bounds import plan_lower_bound
+from commsched._analysis.cores import core_spans
 from commsched._analysis.course import Course, course_of
 from commsched._analysis.flow import find_transfers
 from commsched._analysis.loads import DIRECTIONS, LinkSpans, busy_spans
@@ -19,6 +20,7 @@ from commsched._views.chart_frame import Lanes, draw_frame, new_lanes
 from commsched._views.phase_marks import draw_phases
 from commsched._views.text import printable, shortened
 from commsched._views.units import units_of
+from commsched._views.usage_chart import PANEL_INCHES, draw_panels, panel_usage
 
 with needs_matplotlib():
     from matplotlib.axes import Axes
@@ -38,10 +40,11 @@ _LETTER_POINTS = 0.62 * _FONT_POINTS
 
 
 class _Bars(NamedTuple):
-    """The rows in view, cut to the window."""
+    """The rows in view, on each of their cores, cut to the window."""
 
-    job: Ints
+    row: Ints
     lane: Ints
+    last_lane: Ints
     start: Floats
     end: Floats
     is_copy: Flags
@@ -56,25 +59,27 @@ def plot(
     window = None if window is None else _checked(window)
     course = course_of(plan)
     rows, (left, right) = course.rows, window or (0, course.plan.makespan or 1)
+    spans, usage = core_spans(course.plan, rows), panel_usage(course.plan)
     machines = np.arange(min(plan.machines, _MOST_IDLE_LANES))
     if plan.machines > _MOST_IDLE_LANES and len(rows.job):
-        machines = np.unique(rows.machine)
+        machines = np.unique(spans.machine)
     lanes = new_lanes(
         plan, machines, course.feeds is not None and len(machines) <= _MOST_LANES // 2
     )
-    lane = lanes.of_machine[np.searchsorted(machines, rows.machine)]
-    seen = (rows.end >= left) & (rows.start <= right)
-    seen &= (rows.start == rows.end) | ((rows.end > left) & (rows.start < right))
-    start, end = (np.clip(time[seen], left, right) for time in (rows.start, rows.end))
-    bars = _Bars(rows.job[seen], lane[seen], start, end, rows.is_copy()[seen])
+    lane = lanes.of_machine[np.searchsorted(machines, spans.machine)]
+    seen = (spans.end >= left) & (spans.start <= right)
+    seen &= (spans.start == spans.end) | ((spans.end > left) & (spans.start < right))
+    start, end = (np.clip(time[seen], left, right) for time in (spans.start, spans.end))
+    row, in_view = spans.row[seen], np.count_nonzero(seen[: len(rows.job)])
+    bars = _Bars(row, lane[seen], lane[seen], start, end, rows.is_copy()[row])
     if ax is None:
         figure = figure or new_figure()
-        figure.set_size_inches(10, min(1.8 + 0.45 * lanes.total, 6))
+        figure.set_size_inches(10, min(1.8 + 0.45 * lanes.total, 6) + PANEL_INCHES * len(usage))
         ax = figure.add_subplot()
 
-    as_bars = len(bars.job) <= _MOST_BARS and lanes.total <= _MOST_LANES
+    as_bars = in_view <= _MOST_BARS and lanes.total <= _MOST_LANES
     if as_bars:
-        _draw_bars(ax, bars)
+        _draw_bars(ax, bars := _joined(bars))
     else:
         _draw_utilisation(ax, bars, lanes.total, left, right)
     key: list[Any] = [Patch(color=_JOB, label="job" if as_bars else "share of time busy")]
@@ -84,9 +89,10 @@ def plot(
         key += _draw_connections(ax, busy_spans(course, course.feeds), lanes, left, right)
     ax.set_xlim(left, right + 0.01 * (right - left))
     draw_frame(ax, course.plan, lanes, plan.makespan)
-    if len(bars.job) <= _MOST_NAMES:
+    draw_panels(ax, course.plan, usage, right)
+    if in_view <= _MOST_NAMES:
         key += _draw_transfers(ax, course, lane, seen) if transfers else []
-        _draw_names(ax, plan, bars)
+        _draw_names(ax, plan, rows.job, bars)
     key += draw_phases(ax, course.plan, left, right)
     bound = plan_lower_bound(plan)
     if left <= bound <= right:
@@ -107,8 +113,18 @@ def _checked(window: Any) -> tuple[float, float]:
     return float(left), float(right)
 
 
+def _joined(bars: _Bars) -> _Bars:
+    """A row's bars on neighbouring lanes become one."""
+    order = np.lexsort((bars.lane, bars.end, bars.start, bars.row))
+    bars, is_first = _Bars(*(column[order] for column in bars)), np.arange(len(order)) == 0
+    for key in (bars.row, bars.start, bars.end, bars.lane - np.arange(len(order))):
+        is_first[1:] |= key[1:] != key[:-1]
+    last_lane = bars.lane[np.roll(is_first, -1)]
+    return _Bars(*(column[is_first] for column in bars))._replace(last_lane=last_lane)
+
+
 def _draw_bars(ax: Axes, bars: _Bars) -> None:
-    top, bottom = bars.lane - _BAR_HEIGHT / 2, bars.lane + _BAR_HEIGHT / 2
+    top, bottom = bars.lane - _BAR_HEIGHT / 2, bars.last_lane + _BAR_HEIGHT / 2
     corners = [(bars.start, top), (bars.end, top), (bars.end, bottom), (bars.start, bottom)]
     colours = np.where(bars.is_copy, _COPY, _JOB)
     # Outlines thin out as bars crowd, or they would hide them.
@@ -190,14 +206,14 @@ def _draw_transfers(ax: Axes, course: Course, lane: Ints, seen: Flags) -> list[A
     return [Line2D([], [], marker=">", markersize=4, label="transfer", **style)]
 
 
-def _draw_names(ax: Axes, plan: Plan, bars: _Bars) -> None:
+def _draw_names(ax: Axes, plan: Plan, job: Ints, bars: _Bars) -> None:
     """Each name lies or stands in its bar, whichever shows more of it."""
     assert ax.figure is not None
     to_points = 72 / ax.figure.dpi
     unit = np.abs(np.subtract(*ax.transData.transform([(1, 1), (0, 0)]))) * to_points
-    height = unit[1] * _BAR_HEIGHT
-    for job, lane, start, end, _ in zip(*bars, strict=True):
-        name, width = printable(str(plan.dag.label(job))), (end - start) * unit[0]
+    for row, lane, last_lane, start, end, _ in zip(*bars, strict=True):
+        name, width = printable(str(plan.dag.label(job[row]))), (end - start) * unit[0]
+        middle, height = (lane + last_lane) / 2, unit[1] * (last_lane - lane + _BAR_HEIGHT)
         stands = len(name) * _LETTER_POINTS > width and height > width
         along, across = (height, width) if stands else (width, height)
         room = int(along / _LETTER_POINTS)
@@ -205,4 +221,4 @@ def _draw_names(ax: Axes, plan: Plan, bars: _Bars) -> None:
             continue
         name = shortened(name, room)
         style = {"ha": "center", "va": "center", "color": _INK, "size": _FONT_POINTS, **LITERAL}
-        ax.text((start + end) / 2, lane, name, rotation=90 * stands, clip_on=True, **style)
+        ax.text((start + end) / 2, middle, name, rotation=90 * stands, clip_on=True, **style)

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from commsched._analysis.cores import CoreSpans, core_spans
 from commsched._analysis.course import Course, course_of
 from commsched._analysis.flow import find_transfers
 from commsched._analysis.loads import DIRECTIONS, LinkSpans, busy_spans
 from commsched._analysis.timeline import Timeline
+from commsched._analysis.usage import shown_usage
 from commsched._formats.syntax.lines import content
 from commsched._formats.writers.text import _JSON_ESCAPES, _concatenated, _in_quotes
 from commsched._model.cluster import ClusterData
@@ -21,6 +23,7 @@ from commsched._runtime.arrays import Floats, Ints
 from commsched._runtime.atomic import atomic_write
 from commsched._views.machines import host_text, setting_text
 from commsched._views.text import printable
+from commsched._views.units import spelled_out
 
 _FORMAT_VERSION = 1
 _BATCH = 100_000
@@ -38,12 +41,14 @@ def write_trace(plan: Plan, path: str | os.PathLike[str], transfers: bool) -> No
     about |= {"format_version": _FORMAT_VERSION, "time_units_per_second": units}
     name = "machines" if units == 1 else f"machines (1 s shown = {units:g} time units)"
     process = {"ph": "M", "pid": 1, "name": "process_name", "args": {"name": name}}
-    ticks = _microseconds(rows.start, units), _microseconds(rows.end, units)
+    cores = core_spans(plan, rows)
+    ticks = _microseconds(cores.start, units), _microseconds(cores.end, units)
     with atomic_write(path) as file:
         file.write(f'{{"otherData":{json.dumps(about)},"traceEvents":[\n'.encode())
         file.write(json.dumps(process).encode())
-        file.writelines(_tracks(plan, rows))
-        file.writelines(_slices(plan, rows, *ticks))
+        file.writelines(_tracks(plan, cores))
+        file.writelines(_slices(plan, rows, cores, *ticks))
+        file.writelines(_counters(plan, units))
         if feeds is not None and plan.cluster is not None:
             spans = busy_spans(course, feeds)
             file.writelines(_connections(plan.cluster, np.unique(rows.host), spans, units))
@@ -87,8 +92,8 @@ def _named(tracks: Ints, names: list[str], sort_index: Ints) -> Iterator[bytes]:
         yield _events(template, tracks, values)
 
 
-def _tracks(plan: Plan, rows: Timeline) -> Iterator[bytes]:
-    machines = np.unique(rows.machine).astype(np.int64)
+def _tracks(plan: Plan, cores: CoreSpans) -> Iterator[bytes]:
+    machines = np.unique(cores.machine).astype(np.int64)
     for batch in _batches(len(machines)):
         machine = machines[batch]
         names = [f"machine {number}" for number in machine.tolist()]
@@ -108,20 +113,45 @@ def _track(machine: Ints) -> Ints:
     return machine + 1
 
 
-def _slices(plan: Plan, rows: Timeline, start: Ints, end: Ints) -> Iterator[bytes]:
-    is_copy = rows.is_copy().view(np.uint8)
-    for batch in _batches(len(rows.job)):
+def _slices(
+    plan: Plan, rows: Timeline, cores: CoreSpans, start: Ints, end: Ints
+) -> Iterator[bytes]:
+    category = np.full(len(cores.row), 2, np.uint8)
+    category[: len(rows.job)] = rows.is_copy()
+    for batch in _batches(len(cores.row)):
+        row = cores.row[batch]
         yield _events(
             '{"ph":"X","pid":1,"tid":%,"name":%,"cat":"%","ts":%,"dur":%,'
             '"args":{"start":%,"end":%}}',
-            _track(rows.machine[batch]),
-            _in_quotes(plan.dag.labels(rows.job[batch]).cast(pa.large_string()), _JSON_ESCAPES),
-            text_array(["job", "copy"]).take(to_arrow(is_copy[batch])),
+            _track(cores.machine[batch]),
+            _in_quotes(plan.dag.labels(rows.job[row]).cast(pa.large_string()), _JSON_ESCAPES),
+            text_array(["job", "copy", "core"]).take(to_arrow(category[batch])),
             start[batch],
             end[batch] - start[batch],
-            times_column(rows.start[batch], plan.whole),
-            times_column(rows.end[batch], plan.whole),
+            times_column(rows.start[row], plan.whole),
+            times_column(rows.end[row], plan.whole),
         )
+
+
+def _counters(plan: Plan, units: float) -> Iterator[bytes]:
+    """A track for each host's use of each resource. Its name gives the limit."""
+    cluster = plan.cluster
+    for resource, use in shown_usage(plan).items():
+        (hosts, at), names = np.unique(use.host, return_inverse=True), []
+        supply = None if cluster is None else cluster.supply(resource)
+        for host in hosts:
+            name = f"machine {host}" if cluster is None else _host_name(cluster, host)
+            name += f", {printable(resource)}"
+            if supply is not None and supply[host] < np.inf:
+                name += f" (limit {spelled_out(supply[host])})"
+            names.append(json.dumps(name))
+        for batch in _batches(len(at)):
+            yield _events(
+                '{"ph":"C","pid":1,"name":%,"ts":%,"args":{"used":%}}',
+                text_array(names).take(to_arrow(at[batch])),
+                _microseconds(use.time[batch], units),
+                use.amount[batch],
+            )
 
 
 def _connections(
