@@ -28,6 +28,7 @@ class Estimate(NamedTuple):
     read_on: Ints
     there: Floats  # [job, host]: when it ends there, or when its bytes have come in
     size: Floats  # [job, host]: of the transfer
+    core: Ints  # [job, host]: that runs it
     waits_for: Ints  # by job: the job that held it back, or NONE
     free: Floats  # by machine
     last_job: Ints  # by machine
@@ -60,6 +61,7 @@ def new_estimate(problem: Problem, options: Options) -> Estimate:
         np.zeros(n_jobs, np.int64),
         np.zeros((n_jobs, hosts)),
         np.zeros((n_jobs, hosts)),
+        np.zeros((n_jobs, hosts), np.int32),
         np.empty(n_jobs, np.int32),
         np.empty(machines),
         np.empty(machines, np.int32),
@@ -94,9 +96,9 @@ def _find_readers(problem: Problem, plan: Outline, estimate: Estimate) -> None:
 
 @inlined
 def _ready(
-    problem: Problem, plan: Outline, estimate: Estimate, job: int, host: int
+    problem: Problem, plan: Outline, estimate: Estimate, job: int, host: int, core: int
 ) -> tuple[float, int]:
-    """When the job's inputs are on the host, and which comes last."""
+    """When the job's inputs are on a core of the host, or on all if it is NONE; and the last."""
     platform, ready, last = platform_of(problem), 0.0, NONE
     for edge in parent_edges(problem, job):
         parent = parent_at(problem, edge)
@@ -108,16 +110,27 @@ def _ready(
             )
             queued = time + latency_between_hosts(platform, edge, source, host)
             time = max(alone, queued) if len(platform.connection) else alone
-        elif not platform.is_pooled and estimate.last_job[platform.first_machine[host]] != parent:
-            time += time_between_hosts(platform, edge, host, host) * _has_cores(platform, host)
+        elif not platform.is_pooled and estimate.core[parent, host] != core:
+            time += time_between_hosts(platform, edge, host, host)
         if time >= ready:
             ready, last = time, parent
     return ready, last
 
 
 @inlined
-def _has_cores(platform: Platform, host: int) -> bool:
-    return platform.first_machine[host + 1] - platform.first_machine[host] > 1
+def _choose_core(
+    problem: Problem, plan: Outline, estimate: Estimate, job: int, host: int
+) -> tuple[int, float, int]:
+    """A core, and `_ready` for it. Only the core that made the last input can have all sooner."""
+    platform, free = platform_of(problem), estimate.free
+    ready, last = _ready(problem, plan, estimate, job, host, NONE)
+    core = core_for(platform, free, host, ready)
+    if not platform.is_pooled and last != NONE and estimate.runs_on[last] & bit(host):
+        near = unsigned(estimate.core[last, host])
+        sooner, cause = _ready(problem, plan, estimate, job, host, near)
+        if max(sooner, free[near]) <= max(ready, free[core]):
+            core, ready, last = near, sooner, cause
+    return core, ready, last
 
 
 @inlined
@@ -178,13 +191,14 @@ def time_plan(
         while hosts:
             host = unsigned(trailing_zeros(hosts))
             hosts ^= bit(host)
-            ready, cause = _ready(problem, plan, estimate, job, host)
-            span, core = options.time[job, host], unsigned(platform.first_machine[host])
+            span = options.time[job, host]
             if len(estimate.profile.last):
+                ready, cause = _ready(problem, plan, estimate, job, host, NONE)
+                core = unsigned(platform.first_machine[host])
                 start = _with_room(problem, plan, estimate.profile, job, host, ready, span)
             else:
-                core = core_for(platform, estimate.free, host, ready)
-                start = max(ready, estimate.free[core])
+                core, ready, cause = _choose_core(problem, plan, estimate, job, host)
+                start, estimate.core[job, host] = max(ready, estimate.free[core]), core
             end = estimate.there[job, host] = estimate.free[core] = start + span
             estimate.waits_for[job] = estimate.last_job[core] if start > ready else cause
             estimate.job[rows], estimate.machine[rows], estimate.start[rows] = job, core, start
