@@ -136,7 +136,7 @@ def _promising(problem: Problem, rows: Placement, makespan: float) -> Placement:
     last = np.flatnonzero(rows.start == rows.start[-1])
     took = run_times(problem, rows.job[last], rows.machine[last])
     ties = user_numbers(problem, rows.machine[last]), rows.job[last]
-    at = np.lexsort((*(tie * (took > 0) for tie in ties), took))[-1]
+    at = np.lexsort((*ties, took))[-1]
     order = np.append(np.delete(np.arange(len(rows.job)), last[at]), last[at])
     start = np.append(rows.start[order[:-1]], makespan - took[at])
     job, machine = rows.job[order], rows.machine[order]

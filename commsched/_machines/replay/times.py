@@ -17,11 +17,10 @@ _FEW = 5000  # rows, which NumPy sorts in less time than the passes of a radix s
 
 
 def _as_started(platform: Platform, rows: Placement) -> PlannedRows:
-    """By start, end, job and machine. PlannedRows that take no time stay as they are listed."""
+    """By start, end, job and machine, as a simulation takes them. Parents have lower numbers."""
     job, machine, start = rows[:3]
     took = platform.work[job, platform.kind[machine]] / platform.speed[machine]
-    ties = [job, platform.number[machine]] if len(job) > len(platform.work) else [job]
-    ties = [tie * (took > 0) for tie in reversed(ties)]
+    ties = [platform.number[machine], job] if len(job) > len(platform.work) else [job]
     if len(job) <= _FEW:
         order = np.lexsort((*ties, took, start))
     else:

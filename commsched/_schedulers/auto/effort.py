@@ -89,7 +89,7 @@ def effort_for(problem: Problem) -> Effort:
         candidates=candidates,
         regrow=True,
         fewer_hosts=True,
-        slowdowns=(2, 4, 8, 16) * is_shared(problem),
+        slowdowns=(8, 4, 2)[: passes // 12] * is_shared(problem),
         pricing_rounds=min(passes // 2, 12),
         rehosting=steps_to_anneal(problem, rehosting),
         polishing=passes // 2 * is_shared(problem),

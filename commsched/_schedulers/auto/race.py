@@ -15,12 +15,11 @@ from commsched._schedulers.auto.sampling import middle_slice, promising
 from commsched._schedulers.auto.search import Entry, Plans, Search, new_search, until_settled
 from commsched._schedulers.fast.method import fast_schedule
 from commsched._schedulers.host_sets import Site, on_hosts, smaller_clusters
-from commsched._schedulers.lists.methods import LIGHT_COPIES, SOME_COPIES, tight_parts_at
+from commsched._schedulers.lists.methods import LIGHT_COPIES, tight_parts_at
 from commsched._schedulers.lists.prices import with_memory_prices
 from commsched._schedulers.methods import METHODS
 
 WORTH_A_RACE = 1.05  # one candidate's makespan on fewer hosts, over that on all
-_WORTH_PLAIN_LINKS = 1.3
 
 
 def fast(search: Search, plans: Plans) -> Plans:
@@ -73,18 +72,8 @@ def on_fewer_hosts(search: Search, plans: Plans) -> Plans:
 def on_plain_links(search: Search, plans: Plans) -> Plans:
     """A plan for slower links that are not shared sends less, and earlier."""
     problem, run, hosts = search.problem, search.run, np.arange(n_hosts(search.problem))
-    sites = [on_hosts(problem, run, hosts, slowdown) for slowdown in search.effort.slowdowns]
-
-    def tried(site: Site) -> Entry | None:
-        return search.enter(site.back(SOME_COPIES(site.problem, run)))
-
-    found = zip(run.map(tried, sites := list(filter(None, sites))), sites, strict=True)
-    plan, site = min(
-        found, key=lambda pair: pair[0].makespan if pair[0] else math.inf, default=(None, None)
-    )
-    if plan is None or site is None or plan.makespan > _WORTH_PLAIN_LINKS * plans[0].makespan:
-        return plans
-    return search.leaders([*plans, plan, best_on(search, site)])
+    sites = (on_hosts(problem, run, hosts, slowdown) for slowdown in search.effort.slowdowns)
+    return search.leaders([*plans, *(best_on(search, site) for site in sites if site)])
 
 
 def best_on(search: Search, site: Site) -> Entry | None:
@@ -92,7 +81,7 @@ def best_on(search: Search, site: Site) -> Entry | None:
     inner = new_search(
         site.problem, search.run, search.seed, lambda one: search.offer(site.back(one.rows))
     )
-    inner.effort = inner.effort._replace(fewer_hosts=False, slowdowns=(), rehosting=0)
+    inner.effort = inner.effort._replace(fewer_hosts=False, slowdowns=(), rehosting=0, bound=0)
     return search.enter(site.back(until_settled(inner, SHORTEN, [])[0].rows))
 
 
