@@ -17,6 +17,7 @@ from commsched._model.edges import parent_at, parent_edges
 from commsched._model.graph import Graph
 from commsched._model.hosts import host_label
 from commsched._model.plan import Plan
+from commsched._model.rows import Violation
 from commsched._runtime.arrays import Ints, plain
 from commsched._runtime.control import Run, stopped, supervise
 from commsched._runtime.jit import kernel
@@ -76,7 +77,7 @@ def _check_ranges(plan: Plan) -> None:
         if bad.any():
             row = int(bad.argmax())
             event = _describe(plan, plan.job[row], plan.machine[row], plan.start[row])
-            raise InfeasibleSchedule(f"{event}, {problem}")
+            raise Violation(f"{event}, {problem}", row)
 
 
 def check_places(plan: Plan) -> None:
@@ -101,4 +102,5 @@ def _check(plan: Plan, run: Run) -> Timeline:
         until = plain(rows.end[here].min(initial=sent), plan.whole)
         problem = f"but its input {dag.label(parent)!r} is not there until {until}"
     event = _describe(plan, rows.job[row], rows.machine[row], rows.start[row])
-    raise InfeasibleSchedule(f"{event}, {problem}")
+    is_it = (plan.job == rows.job[row]) & (plan.machine == rows.machine[row])
+    raise Violation(f"{event}, {problem}", int(np.argmax(is_it & (plan.start == rows.start[row]))))

@@ -8,7 +8,7 @@ from commsched._model.demands import FREE, groups_of, pins_of, unit_name
 from commsched._model.hosts import host_name
 from commsched._model.plan import Plan
 from commsched._model.resources import TOLERANCE
-from commsched._model.rows import wrong_kind
+from commsched._model.rows import Violation, wrong_kind
 from commsched._runtime.arrays import Ints
 
 _ROUNDING_PER_JOB = 2.0**-49  # of the total memory: what a sum in any order may be off by
@@ -41,7 +41,7 @@ def _check_pins(plan: Plan) -> None:
     else:
         pin = pins_of(plan.dag, cluster.n_hosts, cluster.names)[plan.job]
     for row in np.flatnonzero((pin != FREE) & (pin != plan.hosts))[:1]:
-        raise InfeasibleSchedule(f"{_runs(plan, row)}, but is pinned to {_place(plan, pin[row])}")
+        raise Violation(f"{_runs(plan, row)}, but is pinned to {_place(plan, pin[row])}", row)
 
 
 def _check_groups(plan: Plan) -> None:
@@ -50,9 +50,10 @@ def _check_groups(plan: Plan) -> None:
     first = np.full(group.max() + 1, len(group))
     np.minimum.at(first, group[rows], rows)
     for row in rows[host[rows] != host[first[group[rows]]]][:1]:
-        raise InfeasibleSchedule(
+        raise Violation(
             f"{unit_name(plan.dag, plan.job[row])} is split: "
-            f"{_runs(plan, first[group[row]])}, and {_runs(plan, row)}"
+            f"{_runs(plan, first[group[row]])}, and {_runs(plan, row)}",
+            row,
         )
 
 

@@ -13,6 +13,7 @@ import pyarrow as pa
 
 from commsched._api.cluster import Cluster
 from commsched._api.dag import Dag, data_of
+from commsched._api.own_method import OwnMethod, method_name
 from commsched._api.scheduling import schedule
 from commsched._api.timed import bound_within, stopwatch
 from commsched._errors import CommschedError
@@ -25,7 +26,7 @@ from commsched._schedulers.methods import METHODS
 from commsched._schedulers.solve import check_method
 from commsched._views.machines import cluster_text
 
-_ONLY_ON_REQUEST = ("exact", "lepere-rapine")  # far slower than the rest on large graphs
+_ONLY_ON_REQUEST = ("exact", "lepere-rapine", "heft", "peft")  # far slower on large graphs
 _MOST_LOADING = 0.05  # the share of a timed run that may go to compiling or loading kernels
 
 
@@ -43,7 +44,7 @@ def compare(
     machines: int | Cluster | Iterable[int | Cluster],
     delay: float | Iterable[float] = 0,
     *,
-    methods: str | Iterable[str] | None = None,
+    methods: str | OwnMethod | Iterable[str | OwnMethod] | None = None,
     seed: int = 0,
     time_limit: float | None = None,
     timeout: float | None = None,
@@ -60,9 +61,9 @@ def compare(
     dag : Dag
     machines : int or Cluster, or a sequence of them
     delay : number or sequence of numbers
-    methods : str or sequence of str, optional
-        By default, all but ``exact``, ``lepere-rapine`` and those that `copies`, or the graph's
-        kinds, memory, pins or groups, rule out.
+    methods : str or callable, or a sequence of them, optional
+        As in `schedule`. By default, all but ``exact``, ``lepere-rapine``, ``heft``, ``peft`` and
+        those that `copies`, or the graph's kinds, memory, pins or groups, rule out.
     seed, time_limit, timeout, transfer_cost, copies, threads
         As in `schedule`, for each run. A `timeout` also cuts the search for a bound short.
     executor : concurrent.futures.Executor, optional
@@ -90,11 +91,12 @@ def compare(
             and (method.takes_limits or not has_needs)
         ]
 
-    def known(name: str) -> str:
-        check_method(name, {}, copies)
-        return name
+    def known(method: Any) -> Any:
+        check_method(method, {}, copies)
+        return method
 
     methods = _each("methods", methods, known)
+    names = _numbered({method: method_name(method) for method in methods})
     settings = _each("machines", machines, _checked_machines)
     delays = _each("delay", delay, lambda value: span("delay", value))
     if max(*map(_count, settings), *delays) >= 2**63:
@@ -124,6 +126,7 @@ def compare(
                 future = executor.submit(_measure, *arguments)
                 unfinished.callback(future.cancel)
                 calls.append(future.result)
+        runs = [(setting, latency, names[method]) for setting, latency, method in runs]
         for done, ((setting, latency, method), call) in enumerate(zip(runs, calls, strict=True)):
             report(f"{method} on {_count(setting)} machines at delay {latency}", done / len(runs))
             results.append(call())
@@ -171,13 +174,17 @@ def _table(
 
 
 def _cluster_labels(dag: Dag, settings: Iterable[int | Cluster]) -> dict[Any, str]:
-    """Each cluster in words. Those that the words do not tell apart are numbered."""
+    """Each cluster in words."""
+    clusters = (each for each in dict.fromkeys(settings) if isinstance(each, Cluster))
+    return _numbered({each: cluster_text(each._data, dag=dag._data) for each in clusters})
+
+
+def _numbered(texts: dict[Any, str]) -> dict[Any, str]:
+    """With a number after each text that came before."""
     labels, seen = {}, Counter[str]()
-    for cluster in dict.fromkeys(settings):
-        if isinstance(cluster, Cluster):
-            text = cluster_text(cluster._data, dag=dag._data)
-            seen[text] += 1
-            labels[cluster] = text if seen[text] == 1 else f"{text} ({seen[text]})"
+    for key, text in texts.items():
+        seen[text] += 1
+        labels[key] = text if seen[text] == 1 else f"{text} ({seen[text]})"
     return labels
 
 
@@ -185,7 +192,7 @@ def _measure(
     dag: Dag,
     machines: int | Cluster,
     delay: float,
-    method: str,
+    method: str | OwnMethod,
     with_bound: bool,
     options: dict[str, Any],
 ) -> _Result:

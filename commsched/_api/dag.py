@@ -3,13 +3,32 @@
 from __future__ import annotations
 
 import os
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from commsched._errors import CommschedError
 from commsched._model.checks import truth
 from commsched._model.dag import DagData
+from commsched._runtime.arrays import Floats, Ints, frozen
+
+
+class DagArrays(NamedTuple):
+    """A graph as read-only NumPy arrays. Its jobs are numbered from 0, in a topological order.
+
+    Job ``j`` has the id ``dag.ids[j]``. Its edges in are those from ``parent_start[j]`` up to
+    ``parent_start[j + 1]``, in `parents`, `delay` and `size`. Its `children` are listed likewise.
+    """
+
+    parent_start: Ints
+    parents: Ints
+    child_start: Ints
+    children: Ints
+    duration: Floats
+    delay: Floats
+    size: Floats
 
 
 class Dag:
@@ -114,6 +133,18 @@ class Dag:
     def total_work(self) -> int | float:
         """The sum of all durations: the makespan on one machine. By kind, each job's least."""
         return self._data.total_work
+
+    @property
+    def arrays(self) -> DagArrays:
+        """The graph as a named tuple of read-only arrays, which Numba's functions take too."""
+        graph, zeros = self._data.graph, frozen(np.zeros(self.n_edges))
+        by_edge = (values if len(values) else zeros for values in (graph.transfer, graph.size))
+        return DagArrays(*(array.view() for array in (*graph[:5], *by_edge)))
+
+    @property
+    def ids(self) -> NDArray[Any]:
+        """The id of each job of `arrays`. For text, every use makes the array anew."""
+        return frozen(self._data.ids.to_numpy(zero_copy_only=False))
 
     def to_arrow(self) -> pa.Table:
         """The graph in the jobs layout, with the jobs in the order they were given.

@@ -6,10 +6,11 @@ import numpy as np
 
 from commsched._api.cluster import Cluster, machines_of
 from commsched._api.dag import Dag, data_of
+from commsched._api.own_method import OwnMethod, plan_by
 from commsched._api.schedule import Schedule
 from commsched._model.checks import truth
 from commsched._runtime.control import Progress
-from commsched._schedulers.solve import solve
+from commsched._schedulers.solve import check_method, solve
 
 
 def schedule(
@@ -17,7 +18,7 @@ def schedule(
     machines: int | Cluster,
     delay: float = 0,
     *,
-    method: str = "auto",
+    method: str | OwnMethod = "auto",
     seed: int = 0,
     time_limit: float | None = None,
     timeout: float | None = None,
@@ -39,17 +40,18 @@ def schedule(
     machines : int or Cluster
     delay : int or float
         The time to send a result to another machine. An edge's own delay is added to it.
-    method : str
-        ``auto``, ``fast``, ``list``, ``copy``, ``grow``, ``near-linear``,
-        ``lepere-rapine`` or ``exact``.
+    method : str or callable
+        ``auto``, ``fast``, ``list``, ``copy``, ``grow``, ``near-linear``, ``lepere-rapine``,
+        ``heft``, ``peft`` or ``exact``. Or your own function ``(dag, machines, delay)``, which
+        returns a table of ``job`` and ``machine``: in an order that can run, or with ``start``.
     seed : int
         Without a limit on time, one input and seed give one schedule, at any number of threads.
     time_limit : float, optional
         Seconds from the call until ``auto`` and ``exact`` stop improving. Other methods ignore it.
         What ``auto`` does without a limit always finishes, even if that takes longer.
     timeout : float, optional
-        A hard limit in seconds, compiling aside, for any method. When it runs out, the result is
-        the best schedule so far: at worst, everything on one machine.
+        A hard limit in seconds, compiling aside, for any named method. When it runs out, the result
+        is the best schedule so far: at worst, everything on one machine.
     transfer_cost : float
         The machine time that one transfer takes up. ``auto`` then looks for the least
         ``makespan + transfer_cost * transfers / machines``. Other methods ignore it.
@@ -74,8 +76,8 @@ def schedule(
     Returns
     -------
     Schedule
-        Never longer than one machine alone (but for the last bits of fractional times), unless
-        ``compact=False``.
+        Never longer than one machine alone (but for the last bits of fractional times), unless it
+        is by ``heft``, ``peft`` or your own function, or ``compact=False``.
     """
     data = data_of(dag)
     once = None if truth("copies", copies) else np.ones(data.n_jobs, bool)
@@ -86,6 +88,10 @@ def schedule(
         "repeats": repeats,
         "trace": truth("trace", trace) or None,
     }
+    options = {name: value for name, value in given.items() if value is not None}
+    if callable(method):
+        check_method(method, options, copies)
+        return Schedule._of(dag, plan_by(method, dag, machines, delay, seed, copies))
     plan = solve(
         data,
         machines_of(machines),
@@ -98,6 +104,6 @@ def schedule(
         once=once,
         threads=threads,
         progress=progress,
-        **{name: value for name, value in given.items() if value is not None},
+        **options,
     )
     return Schedule._of(dag, plan)

@@ -115,7 +115,7 @@ def _program() -> None:
 
 
 _SKETCHES = ("registers", "bottom-t")
-_LISTS = ("fast", "list", "copy", "grow")
+_LISTS = ("fast", "list", "copy", "grow", "peft", "heft")
 
 # Neighbours need different kernels, so that processes seldom wait for each other.
 WORKLOADS: list[Callable[[], None]] = [

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from commsched._errors import CommschedError, InfeasibleRow, RowError
+from commsched._errors import CommschedError, InfeasibleRow, InfeasibleSchedule, RowError
 from commsched._model import columns
 from commsched._model.checks import MAX_ROWS, MAX_TIME, span, whole_number
 from commsched._model.cluster import ClusterData, times_are_whole
@@ -17,6 +17,14 @@ from commsched._runtime.arrays import Floats, frozen, plain
 
 # Another tool's fractional times may be off by this share, as 0.1 + 0.2 is from 0.3.
 FLOAT_TOLERANCE = 2.0**-50
+
+
+class Violation(InfeasibleSchedule):
+    """One row of a plan breaks a rule. Its number means something only to whoever made the rows."""
+
+    def __init__(self, message: str, row: Any = 0) -> None:
+        super().__init__(message)
+        self.row = int(row)
 
 
 def schedule_from_table(

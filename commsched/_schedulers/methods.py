@@ -12,6 +12,7 @@ class Method(NamedTuple):
     options: tuple[str, ...] = ()  # the keywords that it takes
     always_copies: bool = False  # it cannot honour copies=False
     weighs_transfers: bool = False  # it takes `transfer_cost` into account
+    is_baseline: bool = False  # its plan stands, even if one machine alone would be quicker
 
     @property
     def takes_limits(self) -> bool:
@@ -37,5 +38,7 @@ METHODS = {
     "lepere-rapine": Method(
         "_schedulers.phased.methods:lepere_rapine", ("gamma", "compact", "trace"), True
     ),
+    "heft": Method("_schedulers.lists.textbook:heft", is_baseline=True),
+    "peft": Method("_schedulers.lists.textbook:peft", is_baseline=True),
     "exact": Method("_schedulers.exact.method:exact", ("deadline",)),
 }

@@ -95,7 +95,8 @@ def solve(
                 keep_if_shorter(problem, run, named(greedy(problem, run), "fast"))
         found = scheduler(problem, run, seed, **options)
         rows = true_plan(problem, found, run)
-        if rows is None or (rows.makespan > problem.upper_bound and options.get("compact", True)):
+        stands = METHODS[method].is_baseline or not options.get("compact", True)
+        if rows is None or (rows.makespan > problem.upper_bound and not stands):
             rows = shortest([true_plan(problem, serial(problem), run)])._replace(stats=found.stats)
         return rows
 
@@ -176,12 +177,13 @@ def _limits_named(dag: DagData) -> str:
     return " and ".join(words.get(name, name) for name in dag.needs.given() if name != "output")
 
 
-def check_method(method: str, options: dict[str, Any], copies: bool) -> None:
-    if not isinstance(method, str) or method not in METHODS:
+def check_method(method: Any, options: dict[str, Any], copies: bool) -> None:
+    """`method` is a name, or a user's function."""
+    if not callable(method) and (not isinstance(method, str) or method not in METHODS):
         raise CommschedError(f"unknown method {method!r}: choose from {', '.join(METHODS)}")
-    if METHODS[method].always_copies and not copies:
+    if not callable(method) and METHODS[method].always_copies and not copies:
         raise CommschedError(f"method {method!r} needs copies: without them, use 'auto' or 'list'")
     for option in options:
-        if option not in METHODS[method].options:
+        if callable(method) or option not in METHODS[method].options:
             takers = " and ".join(name for name in METHODS if option in METHODS[name].options)
             raise CommschedError(f"{option} is an option of {takers}, not of method {method!r}")

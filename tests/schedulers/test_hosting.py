@@ -69,15 +69,28 @@ def test_the_example_of_heft():
     assert by_auto(TIMES, EDGES) <= 73
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_auto_is_no_longer_than_heft_or_peft(seed):
+def random_times_and_edges(seed, jobs):
     rng = random.Random(seed)
-    graph = random_case(seed, 30, 1, 0)
+    graph = random_case(seed, jobs, 1, 0)
     number, kinds = {job: at for at, job in enumerate(sorted(graph.duration))}, 2 + seed % 4
     times = [[rng.uniform(1, 30) for _ in range(kinds)] for _ in number]
     edges = {(number[a], number[b]): rng.uniform(0, 10 * seed) for a, b in graph.edges}
+    return times, edges
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_auto_is_no_longer_than_heft_or_peft(seed):
+    times, edges = random_times_and_edges(seed, 30)
     least = min(by_list(times, edges, looks_ahead) for looks_ahead in (False, True))
     assert by_auto(times, edges, copies=False) <= least * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("method", ["heft", "peft"])
+@pytest.mark.parametrize("seed", range(8))
+def test_heft_and_peft_are_the_published_algorithms(method, seed):
+    times, edges = random_times_and_edges(seed, 40 + 30 * seed) if seed else (TIMES, EDGES)
+    expected = by_list(times, edges, method == "peft")
+    assert by_auto(times, edges, method=method) == pytest.approx(expected)
 
 
 def test_scarce_memory_goes_to_the_jobs_that_gain_most():

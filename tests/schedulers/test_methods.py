@@ -15,7 +15,7 @@ from commsched._schedulers.methods import METHODS
 from commsched._schedulers.solve import solve
 from tests.reference import Case, cases, check, random_case
 
-HEURISTICS = [name for name in METHODS if name != "exact"]
+HEURISTICS = [name for name in METHODS if name != "exact" and not METHODS[name].is_baseline]
 WITHOUT_COPIES = [name for name in HEURISTICS if not METHODS[name].always_copies]
 every_method = pytest.mark.parametrize("method", HEURISTICS)
 
@@ -163,7 +163,7 @@ def test_times_are_whole_where_all_inputs_are(duration, delay, kind):
         ({"threads": 0}, "threads must be"),
         ({"time_limit": -1}, "time_limit must be"),
         ({"progress": 3}, "progress must be"),
-        ({"method": "heft"}, "unknown method 'heft': choose from auto"),
+        ({"method": "cpop"}, "unknown method 'cpop': choose from auto"),
         ({"gamma": 0.1}, "gamma is an option of near-linear and lepere-rapine"),
         ({"method": "near-linear", "copies": False}, "needs copies"),
         ({"dag": "graph.csv"}, "dag must be a Dag"),

@@ -12,7 +12,7 @@ from commsched._schedulers.methods import METHODS
 from tests.clusters import ClusterCase, Hosts, check_on_cluster, cluster_cases, random_hosts
 from tests.reference import random_case
 
-HEURISTICS = [name for name in METHODS if name != "exact"]
+HEURISTICS = [name for name in METHODS if name != "exact" and not METHODS[name].is_baseline]
 every_method = pytest.mark.parametrize("method", HEURISTICS)
 AWARE = ["auto", "fast", "list", "copy", "grow"]
 

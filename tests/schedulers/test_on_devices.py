@@ -11,7 +11,7 @@ import commsched as cs
 from tests.clusters import cluster_cases
 from tests.devices import DeviceCase, check_on_devices, device_cases
 
-TAKERS = ["auto", "fast", "list", "copy", "grow"]
+TAKERS = ["auto", "fast", "list", "copy", "grow", "heft", "peft"]
 PHASED = ["near-linear", "lepere-rapine"]
 
 

@@ -9,6 +9,7 @@ from commsched._runtime.jit import inlined
 
 _MOST_SLOTS = 512  # on one machine; past this, the earliest half is given up
 _SLOTS_TRIED = 24  # for one job on one machine, before it goes at the end
+_MOST_IN_ALL = 2**26  # of `all_idle_slots`; only those in use take memory
 
 
 class IdleSlots(NamedTuple):
@@ -16,12 +17,22 @@ class IdleSlots(NamedTuple):
     closes: Floats
     last: Ints  # by machine: the index of its endless slot
     room: int  # machine m owns the indices from m * room
+    tried: int  # for one job on one machine
 
 
 def new_idle_slots(machines: int, jobs: int) -> IdleSlots:
-    room = min(_MOST_SLOTS, 4 + 4 * (jobs // max(machines, 1))) | 1  # odd: cache sets
+    return _idle_slots(machines, min(_MOST_SLOTS, 4 + 4 * (jobs // max(machines, 1))), _SLOTS_TRIED)
+
+
+def all_idle_slots(machines: int, jobs: int) -> IdleSlots:
+    """For a search of every slot, which can take quadratic time."""
+    return _idle_slots(machines, min(jobs + 4, max(_MOST_SLOTS, _MOST_IN_ALL // machines)), jobs)
+
+
+def _idle_slots(machines: int, room: int, tried: int) -> IdleSlots:
+    room |= 1  # odd: cache sets
     last = np.arange(machines, dtype=np.int64) * room
-    idle = IdleSlots(np.empty(machines * room), np.empty(machines * room), last, room)
+    idle = IdleSlots(np.empty(machines * room), np.empty(machines * room), last, room, tried)
     idle.opens[last], idle.closes[last] = 0.0, np.inf
     return idle
 
@@ -40,7 +51,7 @@ def first_fit(idle: IdleSlots, machine: int, ready: float, duration: float) -> i
         stride >>= 1
         if slot - stride >= first and idle.closes[slot - stride] >= end:
             slot -= stride
-    for tried in range(slot, min(last, slot + _SLOTS_TRIED)):
+    for tried in range(slot, min(last, slot + idle.tried)):
         if idle.opens[tried] + duration <= idle.closes[tried]:
             return tried
     return last

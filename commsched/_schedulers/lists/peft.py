@@ -10,6 +10,7 @@ from commsched._runtime.arrays import Floats, Ints
 from commsched._runtime.control import Run
 from commsched._runtime.heap import Heap, new_heap, pop, push
 from commsched._runtime.jit import kernel
+from commsched._runtime.sorting import falling_order
 from commsched._schedulers.lists.insertion import Style, insert_in_order
 from commsched._schedulers.lists.orders import forward
 
@@ -46,14 +47,20 @@ def _order_by_rank(problem: Problem, rank: Floats, waiting: Ints, ready: Heap, o
                 size = push(ready, size, -rank[child], child)
 
 
-def looking_ahead(problem: Problem, run: Run, style: Style) -> Placement:
-    """Where there is no room for its table, HEFT stands in."""
-    n_jobs = len(problem.duration)
-    if n_jobs * n_hosts(problem) > MOST_TABLE:
-        return forward(problem, run, style, 1.0)
-    time = times_by_host(problem)
+def optimistic_order(problem: Problem) -> tuple[Ints, Floats]:
+    """The jobs by their mean in the optimistic cost table, and that table: [job, host]."""
+    n_jobs, time = len(problem.duration), times_by_host(problem)
     cost_to_go, order = np.zeros(time.shape), np.empty(n_jobs, np.int32)
     _fill_optimistic_costs(problem, time, cost_to_go)
     rank = (cost_to_go * np.diff(first_machines(problem))).sum(axis=1)
+    rank[falling_order(rank)] = -np.arange(n_jobs)  # ties go to the earlier job
     _order_by_rank(problem, rank, np.diff(problem.parent_start), new_heap(n_jobs), order)
+    return order, cost_to_go
+
+
+def looking_ahead(problem: Problem, run: Run, style: Style) -> Placement:
+    """Where there is no room for its table, HEFT stands in."""
+    if len(problem.duration) * n_hosts(problem) > MOST_TABLE:
+        return forward(problem, run, style, 1.0)
+    order, cost_to_go = optimistic_order(problem)
     return insert_in_order(problem, run, order, style, cost_to_go=cost_to_go)
