@@ -9,6 +9,10 @@ class InfeasibleSchedule(CommschedError):
     """A schedule that breaks a rule of the model."""
 
 
+class NoRoom(CommschedError):
+    """Machines with too little of something for a graph, where larger ones might do."""
+
+
 class CommschedWarning(UserWarning):
     """Input that was read, but with something left out or assumed."""
 

@@ -6,6 +6,7 @@ from commsched._analysis.paths import tails
 from commsched._machines.problem import new_problem
 from commsched._model.columns import all_whole
 from commsched._model.dag import DagData
+from commsched._model.needs import role_of
 from commsched._runtime.arrays import plain
 
 
@@ -29,6 +30,10 @@ def describe_needs(dag: DagData) -> dict[str, int | float]:
     needs, facts = dag.needs, {}
     if needs.memory is not None:
         facts["total_memory"] = plain(needs.memory.sum(), all_whole(needs.memory))
+    for resource, held in needs.held().items():
+        facts[f"most_{role_of(resource)}"] = plain(held.max(), all_whole(held))
+    if needs.output is not None:
+        facts["total_output"] = plain(needs.output.sum(), all_whole(needs.output))
     if needs.host is not None:
         facts["pinned_jobs"] = len(needs.host) - needs.host.null_count
     if needs.together is not None:

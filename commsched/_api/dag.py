@@ -151,12 +151,13 @@ class Dag:
 
         The columns are ``job``, ``parents``, ``duration``, and ``delays`` and ``sizes`` if edges
         have any. By kind, there is ``duration:KIND`` for each, with a null where a job cannot run.
-        ``memory``, ``host`` and ``together`` follow if the graph has them.
+        ``cores``, ``memory``, ``working_memory``, ``output``, ``resource:NAME`` for each resource,
+        ``host`` and ``together`` follow if the graph has them.
         """
         from commsched._formats import stamps
 
         table, stamp = self._data.rows(slice(None)), stamps.graph_stamp(self._data)
-        if not stamps.holds_needs(stamp):
+        if not stamps.stored_needs(stamp):
             return table
         return table.replace_schema_metadata(stamps.stamped(table.schema, stamp).metadata)
 
@@ -164,7 +165,7 @@ class Dag:
         """The graph as a ``networkx.DiGraph``.
 
         Nodes have a ``duration``, and edges a ``delay`` and a ``size`` if any edge has one.
-        Durations by kind, memory, pins and groups are named as in `to_arrow`.
+        All else that jobs have is named as in `to_arrow`.
         """
         from commsched._formats.writers.networkx import to_networkx
 

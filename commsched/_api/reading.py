@@ -41,8 +41,9 @@ def read(
     columns : mapping, optional
         From a role to the name of its column or attribute, or to None to leave it out. The roles
         are ``source``, ``target``, ``delay``, ``size``, ``job``, ``parents``, ``duration``,
-        ``delays``, ``sizes``, ``output`` (the size of a job's result), ``memory``, ``host`` and
-        ``together``. The last four are used only if they are named, or commsched stored the file.
+        ``delays`` and ``sizes``; and, as in `Dag.from_edges`, ``cores``, ``working_memory``,
+        ``output``, ``memory``, ``host`` and ``together``. Those are used only if they are named,
+        or the format fixes them. ``resources`` takes a list of columns, or a mapping to columns.
         For durations by kind of host, give ``duration`` a list of columns, one for each kind, or a
         mapping from kind to column. For the time between two columns, give it ``"END-START"``.
     bandwidth : float or str, optional

@@ -88,10 +88,10 @@ def schedule_file(
         from commsched._formats.dask.clients import require_client
 
         require_client(client)
-    refuse_unsliceable(machines_of(machines), time_limit=time_limit, timeout=timeout)
 
     reading = {"columns": checked_columns(columns), "bandwidth": checked_bandwidth(bandwidth)}
     sliced = supervised(partial(open_graph, graph, slice_jobs), name_of(graph), **reading)
+    refuse_unsliceable(machines_of(machines), sliced.roles, time_limit=time_limit, timeout=timeout)
     _check_output(output, graph)
     request = Request(sliced, machines_of(machines), delay, truth("copies", copies), options)
     with drafted_in_folder(output) as draft:

@@ -22,7 +22,7 @@ def execute(arguments: argparse.Namespace) -> None:
     facts = describe(dag) | describe_needs(dag)
     units = units_in(dag)
     texts = dict.fromkeys(("total_work", "longest_path", "largest_edge_delay"), units.exact_time)
-    texts["total_memory"] = units.memory
+    texts |= dict.fromkeys(("total_memory", "most_working_memory", "total_output"), units.memory)
     lines = {name.replace("_", " "): texts.get(name, figure)(facts[name]) for name in facts}
     first, last = end_jobs(dag, _JOBS_NAMED)
     lines["first jobs"] = _listing(first, facts["sources"])

@@ -51,7 +51,8 @@ def add_graph_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         metavar="ROLE=NAME",
         help="the column or attribute for source, target, delay, size, job, parents, duration, "
-        "delays, sizes, output, memory, host or together; may be repeated; ROLE= leaves one out; "
+        "delays, sizes, cores, working_memory, resource:NAME, output, memory, host or together; "
+        "may be repeated; ROLE= leaves one out; "
         "by kind of host, duration=cpu,gpu or duration:gpu=NAME; from a trace, duration=END-START",
     )
     add("--reverse", action="store_true", help="arrows lead from a job to what it needs")

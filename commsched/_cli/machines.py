@@ -32,6 +32,8 @@ def add_host_limits(add: Any) -> None:
     add("--host-bandwidth", type=quantities.rate, metavar="RATE", help=meaning)
     meaning = "the memory of each host, such as 16e9 or 16GiB"
     add("--memory", type=quantities.size, metavar="SIZE", help=meaning)
+    meaning = "what each host has of a resource, such as gpu=2; may be repeated"
+    add("--resource", type=quantities.resource, action="append", metavar="NAME=N", help=meaning)
 
 
 def add_plan_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,11 +52,12 @@ def named_machines(arguments: argparse.Namespace) -> int | cs.Cluster | None:
 
 def _host_limits(arguments: argparse.Namespace) -> dict[str, Any]:
     limits = {name: getattr(arguments, name) for name in ("host_bandwidth", "memory")}
+    limits["resources"] = dict(arguments.resource or ()) or None
     return {name: value for name, value in limits.items() if value is not None}
 
 
 def with_host_limits(machines: int | cs.Cluster, arguments: argparse.Namespace) -> int | cs.Cluster:
-    """The machines with the flags' bandwidth and memory, where given, in place of their own."""
+    """The machines with the flags' limits, where given, in place of their own."""
     if not (limits := _host_limits(arguments)):
         return machines
     from commsched._model.cluster_arguments import with_arguments
@@ -103,10 +106,21 @@ def machines_to_use(
         note("the cluster's bandwidth has no effect, as --bandwidth has turned sizes into delays")
     elif arguments.host_bandwidth is not None and not dag._data.graph.size.any():
         note("--host-bandwidth has no effect, as the graph's edges have no sizes")
-    if arguments.memory is not None and dag._data.needs.memory is None:
-        note("--memory has no effect, as the jobs have none (--column memory=NAME reads it)")
+    needs = dag._data.needs
+    if arguments.memory is not None and not {"memory", "working_memory", "output"} & {
+        *needs.given()
+    }:
+        note(
+            "--memory has no effect, as the jobs take none (--column working_memory=NAME reads it)"
+        )
+    for name in dict(arguments.resource or ()):
+        if name not in (needs.resources or ()):
+            flag = shlex.quote(f"resource:{name}=NAME")
+            note(f"--resource {name} has no effect, as no job takes any (--column {flag} reads it)")
+    if needs.held() and not any(isinstance(each, cs.Cluster) for each in chosen):
+        note("each of these machines can run any one job: --cores and --memory limit a host")
     kinds = dict.fromkeys(kind for each in chosen for kind in getattr(each, "kind", None) or ())
-    if len(kinds) > 1 and not dag._data.needs.kinds:
+    if len(kinds) > 1 and not needs.kinds:
         flag = shlex.quote(f"duration={','.join(kinds)}")
         note(f"the graph has no durations by kind (--column {flag} reads such columns)")
     return chosen

@@ -43,6 +43,13 @@ def size(text: str) -> int | float | str:
     return _parsed(text, "size")
 
 
+def resource(text: str) -> tuple[str, int | float | str]:
+    name, equals, amount = text.rpartition("=")
+    if not (name and equals):
+        raise argparse.ArgumentTypeError(f"expected NAME=AMOUNT, such as gpu=2, not {text!r}")
+    return name, size(amount)
+
+
 def rate(text: str) -> int | float | str:
     """As `Cluster` takes it."""
     return _parsed(text, "rate")

@@ -16,10 +16,10 @@ from commsched._runtime.arrays import Floats
 
 # The numbers that each host has, and what it has if others give one and it does not.
 _HOST_NUMBERS = {"cores": 1, "speed": 1, "host_bandwidth": math.inf, "memory": math.inf}
-HOST_KEYS = ("name", *_HOST_NUMBERS, "kind")
+HOST_KEYS = ("name", *_HOST_NUMBERS, "kind", "resources")
 KEYS = (
     *("cores", "speed", "delay", "bandwidth", "names"),
-    *("host_bandwidth", "kind", "memory", "hosts"),
+    *("host_bandwidth", "kind", "memory", "resources", "hosts"),
 )
 _INFINITY = "inf"  # JSON has no such number
 
@@ -35,6 +35,9 @@ def as_object(cluster: ClusterData) -> dict[str, Any]:
     for key in ("names", "host_bandwidth", "kind", "memory"):
         if (values := getattr(cluster, key)) is not None:
             document[key] = list(values) if isinstance(values, tuple) else _one_if_alike(values)
+    if cluster.resources:
+        named = cluster.resources.items()
+        document["resources"] = {name: _one_if_alike(has) for name, has in named}
     return document
 
 
@@ -64,7 +67,17 @@ def from_object(document: Any, hosts_at: str = "hosts") -> ClusterData:
     for key in (*_HOST_NUMBERS, "delay", "bandwidth"):
         if key in given:
             given[key] = _numbers(given[key], key, key)
+    given["resources"] = {
+        name: _numbers(has, f"resources.{name}", "resources")
+        for name, has in _resources(given, "resources").items()
+    }
     return described_cluster(**given)
+
+
+def _resources(owner: dict[str, Any], place: str) -> dict[str, Any]:
+    if not isinstance(named := owner.get("resources"), dict | None):
+        raise CommschedError(f'{place} must be an object such as {{"gpu": 2}}, not {shown(named)}')
+    return named or {}
 
 
 def _refuse_unknown(document: dict[str, Any], known: Any, place: str) -> None:
@@ -91,13 +104,25 @@ def _by_host(hosts: list[dict[str, Any]], document: dict[str, Any], place: str) 
         return [read(one.get(key, common), f"{place}[{at}].{key}") for at, one in enumerate(hosts)]
 
     given = {"cores", *(key for host in hosts for key in host)}
-    lists = {
+    lists: dict[str, Any] = {
         key: by_host(key, default, partial(number, key=key))
         for key, default in _HOST_NUMBERS.items()
         if key in given
     }
     if "kind" in given:
         lists["kind"] = by_host("kind", None, _text)
+    lists["resources"] = dict(common := _resources(document, "resources"))
+    own = {
+        (where := f"{place}[{at}].resources"): _resources(host, where)
+        for at, host in enumerate(hosts)
+    }
+    for name in dict.fromkeys(name for has in own.values() for name in has):
+        if isinstance(default := common.get(name, 0), list):
+            raise CommschedError(f"{name} is given twice: as a list, and by the list of hosts")
+        lists["resources"][name] = [
+            number(has.get(name, default), f"{where}.{name}", "resources")
+            for where, has in own.items()
+        ]
     if "name" in given:
         lists["names"] = [
             _text(host.get("name", str(at)), f"{place}[{at}].name") for at, host in enumerate(hosts)

@@ -26,7 +26,7 @@ from commsched._formats.sources.streams import STANDARD_INPUT
 from commsched._formats.stamps import stored_units
 from commsched._model.checks import span
 from commsched._model.dag import DagData
-from commsched._model.needs import BY_KIND
+from commsched._model.needs import BY_KIND, BY_RESOURCE
 from commsched._model.units import has_unit, quantity
 
 
@@ -93,14 +93,15 @@ def _draft(source: Any, jobs: Any, reading: Reading) -> Draft:
 def _job_list(jobs: Any, graph: Sheet | RecordGraph | Draft, reading: Reading) -> JobList:
     table = durations_table(jobs, reading) if isinstance(jobs, Mapping) else jobs
     sheet = table_contents(table, JOBS, reading, "jobs")
-    chosen, of_graph = dict(reading.columns), graph.names if isinstance(graph, Sheet) else []
+    chosen, of_graph = reading.columns, graph.names if isinstance(graph, Sheet) else []
     if isinstance(graph, RecordGraph):
         of_graph = graph.jobs.names() + graph.edges.names()
     is_listed = chosen.get("size") and names.candidates("size", sheet.names, chosen)
-    if is_listed and not names.candidates("size", of_graph, chosen):  # that of a job's result
-        chosen.setdefault("output", chosen.pop("size"))
-        reading.columns = chosen
-    return JobList(sheet, job_list_roles(sheet))
+    has_sizes = bool(is_listed) and not names.candidates("size", of_graph, chosen)
+    roles = job_list_roles(sheet, has_sizes)
+    if has_sizes:
+        reading.columns = {role: name for role, name in chosen.items() if role != "size"}
+    return JobList(sheet, roles)
 
 
 def checked_bandwidth(bandwidth: float | str | None) -> float | None:
@@ -114,23 +115,31 @@ def checked_bandwidth(bandwidth: float | str | None) -> float | None:
     return None if bandwidth is None else float(bandwidth)
 
 
+def _with_prefix(prefix: str, given: Any) -> dict[str, Any]:
+    """The roles of a list of columns, or of a mapping to columns."""
+    pairs = given.items() if isinstance(given, Mapping) else zip(given, given, strict=True)
+    return {f"{prefix}{key}": name for key, name in pairs}
+
+
 def checked_columns(columns: Any) -> dict[str, str | None]:
     if columns is None:
         return {}
     if not isinstance(columns, Mapping):
         raise CommschedError('columns must be a mapping, such as {"source": "from"}')
+    columns = dict(columns)
     if isinstance(kinds := columns.get("duration"), Mapping | list | tuple):
         if not kinds:
             raise CommschedError("columns names no kind under duration")
-        pairs = kinds.items() if isinstance(kinds, Mapping) else zip(kinds, kinds, strict=True)
-        columns = {
-            **columns,
-            "duration": None,
-            **{f"{BY_KIND}{kind}": name for kind, name in pairs},
-        }
+        columns |= {"duration": None, **_with_prefix(BY_KIND, kinds)}
+    if isinstance(resources := columns.get("resources"), str):
+        resources = [name.strip() for name in resources.split(",")]
+    if isinstance(resources, Mapping | list | tuple):
+        del columns["resources"]
+        columns |= _with_prefix(BY_RESOURCE, resources)
     for role in columns:
         if role not in names.GRAPH_ROLES and not needs.is_need(role):
-            roles = ", ".join((*names.GRAPH_ROLES, *needs.OF_JOBS, f"{BY_KIND}KIND"))
+            several = f"{BY_KIND}KIND", f"{BY_RESOURCE}NAME"
+            roles = ", ".join((*names.GRAPH_ROLES, *needs.OF_JOBS, *several))
             raise CommschedError(f"{role!r} is no role of a column: use {roles}")
     if columns.get("duration") is not None and needs.of_kinds(needs.named(columns)):
         raise CommschedError(

@@ -23,7 +23,6 @@ _CONDITION = "only_without_copies"
 
 
 def plan_stamp(plan: Plan) -> Stamp:
-    """In the oldest version that can hold the machines."""
     plan = _as_identical_machines(plan)
     bound = None if plan.bound is None else plain(plan.bound, plan.whole)  # not computed for this
     cluster = {} if plan.cluster is None else {"cluster": cluster_json.as_object(plan.cluster)}
@@ -31,7 +30,7 @@ def plan_stamp(plan: Plan) -> Stamp:
     condition = {_CONDITION: bars_copies} if bars_copies or _leaves_copies_open(plan) else {}
     return new_stamp(
         "schedule",
-        format_version=1 if plan.cluster is None else 3 if _additions(plan.cluster) else 2,
+        format_version=_version(plan),
         machines=plan.machines,
         **cluster,
         **{name: getattr(plan, name) for name in ("delay", "method", "seed")},
@@ -43,9 +42,25 @@ def plan_stamp(plan: Plan) -> Stamp:
     )
 
 
+def _version(plan: Plan) -> int:
+    """The oldest that can hold the machines and the rows."""
+    cluster = plan.cluster
+    if (cluster is not None and cluster.resources) or _has_repeats(plan):
+        return 4
+    return 1 if cluster is None else 3 if _additions(cluster) else 2
+
+
+def _has_repeats(plan: Plan) -> bool:
+    """Whether a job runs again on one machine, which older releases take for a needless row."""
+    if plan.dag.needs.output is None or len(plan.job) <= plan.dag.n_jobs:
+        return False
+    return not np.diff(np.sort(plan.job.astype(np.int64) << 32 | plan.machine)).all()
+
+
 def _additions(cluster: ClusterData) -> dict[str, Any]:
     """What version 2 cannot hold."""
     given = {name: getattr(cluster, name) for name in ("host_bandwidth", "kind", "memory")}
+    given |= {f"supply of {name}": has for name, has in sorted((cluster.resources or {}).items())}
     return {name: values for name, values in given.items() if values is not None}
 
 
@@ -61,7 +76,7 @@ def _as_identical_machines(plan: Plan) -> Plan:
         return plan
     if np.any(cluster.speed != 1) or np.ndim(cluster.delay) or np.isfinite(cluster.bandwidth).any():
         return plan
-    if _additions(cluster):
+    if _additions(cluster) or plan.dag.needs.held():  # plain machines would limit none of that
         return plan
     return replace(plan, cluster=None, delay=span("delay", plan.delay + cluster.delay))
 
@@ -149,6 +164,9 @@ def _limits(plan: Plan) -> dict[str, Any]:
             limits[f"duration on {needs.kinds[at]}"] = needs.duration[:, at]
     if needs.memory is not None:
         limits["memory of jobs"] = needs.memory
+    if cluster is not None:  # elsewhere, these limit nothing
+        limits |= {f"{name} while running": held for name, held in sorted(needs.held().items())}
+        limits |= {} if needs.output is None else {"output": needs.output}
     if needs.together is not None:
         limits["together"] = groups_of(plan.dag)
     if needs.host is not None:

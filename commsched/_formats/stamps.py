@@ -10,8 +10,13 @@ from commsched._errors import CommschedError
 from commsched._model.checks import shown
 from commsched._model.dag import DagData
 
-# Version 2 adds sizes and clusters; 3 adds kinds, memory, pins, groups and shared connections.
-NEWEST_VERSION = 3
+# Version 2 adds sizes and clusters; 3 adds kinds, memory, pins, groups and shared connections;
+# 4 adds what jobs hold while they run, their results, and a job's repeats on one machine.
+NEWEST_VERSION = 4
+_NEEDS_SINCE = {
+    **dict.fromkeys(("duration", "memory", "host", "together"), 3),
+    **dict.fromkeys(("cores", "working_memory", "resources", "output"), 4),
+}
 _KEY = b"commsched"
 
 Stamp = Mapping[str, Any]
@@ -25,7 +30,8 @@ def new_stamp(kind: str, format_version: int = 1, **facts: Any) -> Stamp:
 
 
 def graph_stamp(dag: DagData) -> Stamp:
-    stamp = new_stamp("graph", 3 if dag.needs.given() else 2 if len(dag.graph.size) else 1)
+    versions = map(_NEEDS_SINCE.__getitem__, dag.needs.given())
+    stamp = new_stamp("graph", max(versions, default=2 if len(dag.graph.size) else 1))
     return {**stamp, "units": sorted(dag.units)} if dag.units else stamp
 
 
@@ -34,9 +40,10 @@ def stored_units(stamp: Stamp) -> frozenset[str]:
     return frozenset(map(str, units if isinstance(units, list) else ()))
 
 
-def holds_needs(stamp: Stamp) -> bool:
-    """Whether columns such as `memory` and `host` have their roles without being named."""
-    return stamp.get("format_version", 1) >= 3
+def stored_needs(stamp: Stamp) -> dict[str, str]:
+    """By role, the columns such as `memory` and `host` that have it without being named."""
+    version = stamp.get("format_version", 1)
+    return {role: role for role, since in _NEEDS_SINCE.items() if since <= version}
 
 
 def as_json(stamp: Stamp) -> str:

@@ -18,6 +18,7 @@ DIMENSIONS: dict[str, Dimension] = {
     "bandwidth": "rate",
     "host_bandwidth": "rate",
     "memory": "size",
+    "resources": "size",
 }
 # What becomes known once an argument has a unit, as in `DagData.units`.
 _KNOWN = {"time": {"time"}, "rate": {"time", "size"}, "size": {"memory"}}
@@ -32,14 +33,14 @@ def described_cluster(**given: Any) -> ClusterData:
     given = _DEFAULTS | _in_order_of_hosts(
         given | {at: resources[key] for at, key in places.items()}
     )
-    given["resources"] = {key: given.pop(at) for at, key in places.items()} or resources
     units = set[str]()
-    for name, dimension in DIMENSIONS.items():
+    for name, dimension in (DIMENSIONS | dict.fromkeys(places, DIMENSIONS["resources"])).items():
         if _holds_text(given.get(name)):
             cells = np.array(given[name], object)
             if any(isinstance(cell, str) and has_unit(cell, dimension) for cell in cells.flat):
-                units |= _KNOWN[dimension]
+                units |= set() if name in places else _KNOWN[dimension]
             given[name] = _as_numbers(cells.tolist(), name, dimension)
+    given["resources"] = {key: given.pop(at) for at, key in places.items()} or resources
     return replace(new_cluster(**given), units=frozenset(units))
 
 
@@ -49,6 +50,7 @@ def with_arguments(machines: int | ClusterData, **changes: Any) -> ClusterData:
         return described_cluster(cores=equal_hosts(machines, 1), **changes)
     given = {field.name: getattr(machines, field.name) for field in fields(machines)}
     units = given.pop("units")
+    changes["resources"] = (machines.resources or {}) | changes.get("resources", {})
     changed = described_cluster(**given | changes)
     return replace(changed, units=changed.units | units)
 

@@ -150,8 +150,9 @@ class DagData:
         if len(graph.transfer):
             delays = columns.times_column(graph.transfer[edges], self.whole)
             table["delays"] = pa.ListArray.from_arrays(offsets, delays)
-        if len(graph.size):
-            sizes = columns.times_column(graph.size[edges], self.whole_sizes)
+        if len(graph.size) or self.needs.output is not None:  # which stands in for missing sizes
+            sizes = graph.size[edges] if len(graph.size) else np.zeros(len(edges))
+            sizes = columns.times_column(sizes, self.whole_sizes)
             table["sizes"] = pa.ListArray.from_arrays(offsets, sizes)
         return pa.Table.from_arrays(list(table.values()), list(table))
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from commsched._errors import CommschedError
+from commsched._errors import CommschedError, NoRoom
 from commsched._model import columns
 from commsched._model.cluster import ClusterData, PlainMachines
 from commsched._model.cluster_checks import equal_hosts, new_cluster
@@ -14,6 +14,7 @@ from commsched._model.hosts import host_name
 from commsched._model.needs import MEMORY
 from commsched._model.resources import (
     Scarce,
+    amount_text,
     by_fit,
     nothing_scarce,
     scarce_resources,
@@ -185,7 +186,7 @@ def _refuse_misfits(dag: DagData, cluster: ClusterData, demands: Demands) -> Non
     work, kind, pin, _, memory, capacity, scarce = demands
     pinned = np.flatnonzero(pin != FREE)
     for job in pinned[work[pinned, kind[pin[pinned]]] == np.inf][:1]:
-        raise CommschedError(
+        raise NoRoom(
             f"{unit_name(dag, job)} is pinned to {host_name(cluster, pin[job])}, "
             + (shortage(dag, cluster, job, pin[job]) or "but cannot run on its kind")
         )
@@ -201,7 +202,8 @@ def _refuse_misfits(dag: DagData, cluster: ClusterData, demands: Demands) -> Non
         is_pinned = len(pin) and pin[job] != FREE
         most = room[job] if cluster.memory is None else cluster.memory[capacity == room[job]].max()
         where = f"its {host_name(cluster, pin[job])}" if is_pinned else "a host that can run it"
-        raise CommschedError(
-            f"{unit_name(dag, job)} fits nowhere: it needs {memory[job]:.12g} of memory, "
-            f"and {where} has at most {most:.12g}"
+        needed, has = (amount_text(dag, MEMORY, amount) for amount in (memory[job], most))
+        raise NoRoom(
+            f"{unit_name(dag, job)} fits nowhere: it needs {needed}, "
+            f"and {where} has at most {has.removesuffix(' of memory')}"
         )

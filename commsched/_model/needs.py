@@ -66,6 +66,11 @@ class Needs(NamedTuple):
         return table | {name: column for name, column in labels.items() if column is not None}
 
 
+def role_of(resource: str) -> str:
+    """The column that says how much of it each job holds while it runs."""
+    return {CORES: "cores", MEMORY: "working_memory"}.get(resource, BY_RESOURCE + resource)
+
+
 def is_by_kind(duration: Any) -> bool:
     return isinstance(duration, Mapping) or hasattr(duration, "columns")
 

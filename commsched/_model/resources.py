@@ -4,12 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from commsched._errors import CommschedError
+from commsched._errors import NoRoom
 from commsched._model.cluster import ClusterData, PlainMachines
 from commsched._model.columns import all_whole
 from commsched._model.dag import DagData
 from commsched._model.hosts import host_name
-from commsched._model.needs import CORES, MEMORY
+from commsched._model.needs import CORES, MEMORY, role_of
 from commsched._model.units import readable
 from commsched._runtime.arrays import Floats, Ints
 
@@ -41,10 +41,10 @@ def supplies(dag: DagData, cluster: ClusterData | None) -> dict[str, Floats]:
     for name, amounts in dag.needs.held().items():
         if (supply := cluster.supply(name)) is None:
             named = ", ".join(map(repr, cluster.resources or ()))
-            raise CommschedError(
+            raise NoRoom(
                 f"job {dag.label(int(amounts.argmax()))!r} needs the resource {name!r}, but the "
                 f"cluster names {f'only {named}' if named else 'no resources'}: say how much each "
-                f"host has, as in resources={{{name!r}: 2}}"
+                f"host has, as in resources={{{name!r}: 2}} or --resource {name}=2"
             )
         found[name] = supply
     return found
@@ -87,9 +87,12 @@ def by_fit(
         able = np.flatnonzero(work[job, kind] < np.inf)
         lack = np.maximum(1 - scarce.supply[able] / np.maximum(scarce.held[job], 1e-300), 0)
         host = able[lack.sum(axis=1).argmin()]
-        raise CommschedError(
+        short = np.array(scarce.names)[scarce.held[job] > scarce.supply[host]]
+        flags = " ".join(f"--column {role_of(name)}=" for name in short)
+        raise NoRoom(
             f"job {dag.label(job)!r} fits no host: the nearest is {host_name(cluster, host)}, "
-            + shortage(dag, cluster, job, host)
+            f"{shortage(dag, cluster, job, host)} "
+            f"(to read a graph without that need: {flags}, or columns= in Python)"
         )
     return np.ascontiguousarray(split), new_kind.ravel()
 

@@ -6,7 +6,7 @@ from itertools import count
 
 import numpy as np
 
-from commsched._errors import CommschedError
+from commsched._errors import NoRoom
 from commsched._machines.costs import platform_of
 from commsched._machines.hosts import first_machines, run_times, send_times
 from commsched._machines.limits import own_memory, units_of
@@ -36,13 +36,11 @@ _ADDED_UP = (
 class DoesNotFit(Exception):
     """Its arguments are a message with a place for the names of some hosts, and those hosts."""
 
-    def refusal(self, problem: Problem, cluster: ClusterData) -> CommschedError:
+    def refusal(self, problem: Problem, cluster: ClusterData) -> NoRoom:
         (message, hosts), platform = self.args, platform_of(problem)
         numbers = np.sort(cluster.host[platform.number[platform.first_machine[hosts]]])
         names = [host_name(cluster, host) for host in numbers[:_HOSTS_NAMED]]
-        return CommschedError(
-            message.format(", ".join(names + ["..."] * (len(hosts) > len(names))))
-        )
+        return NoRoom(message.format(", ".join(names + ["..."] * (len(hosts) > len(names)))))
 
 
 def serial(problem: Problem) -> Placement:

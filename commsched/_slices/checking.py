@@ -95,6 +95,7 @@ def _check(
 ) -> tuple[Plan, int | float]:
     run = reading.run
     table, found, settings = _open_plan(source, machines, delay, Reading(run))
+    refuse_unsliceable(settings["machines"], graph.roles)
     _, directory, wanted = survey(graph, reading, scratch)
     own, inputs = Boxes(scratch, ROW), Boxes(scratch, _INPUT)
     directory.deliver(_plan_rows(table, found, reading), own)
@@ -135,7 +136,6 @@ def _open_plan(
                 f"found {names.listing(sheet.names)}"
             )
         settings = plan_settings(sheet.stamp, machines, delay)
-    refuse_unsliceable(settings["machines"])
     return Table.of(sheet), used, settings
 
 

@@ -22,7 +22,7 @@ from commsched._model.dag import DagData
 from commsched._model.hashing import IdTable
 from commsched._runtime.arrays import Flags, Floats, Ints
 from commsched._runtime.control import Run
-from commsched._slices.limits import NotSliceable, refuse_unsliceable
+from commsched._slices.limits import NotSliceable
 from commsched._slices.tables import SliceRows, Table, is_parquet, open_parquet
 
 SLICE_JOBS = 2_000_000
@@ -174,7 +174,6 @@ def open_graph(source: Any, slice_jobs: int, reading: Reading) -> SlicedGraph:
         raise not_sliceable(name_of(source), "it is not a Parquet file or folder")
     sheet = open_parquet(source, reading)
     table, roles = Table.of(sheet), graph_roles(sheet, jobs_listed=False)
-    refuse_unsliceable(roles=roles)
     if roles.job is None or roles.parents is None:
         raise not_sliceable(table.place(str(roles.source), 0), "each row is an edge")
     if (

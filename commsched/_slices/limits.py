@@ -7,6 +7,7 @@ from commsched._formats.reading import FileError, Reading
 from commsched._formats.roles import names
 from commsched._formats.roles.tables import Roles
 from commsched._model.cluster import ClusterData
+from commsched._model.needs import BY_RESOURCE
 from commsched._runtime.control import Run
 from commsched._runtime.memory import total_memory
 from commsched._slices.tables import is_parquet, open_parquet
@@ -19,18 +20,23 @@ class NotSliceable(FileError):
     """Input that may be sound, but not for slices."""
 
 
-def refuse_unsliceable(
-    machines: int | ClusterData | None = None, roles: Roles | None = None, **time_limits: Any
-) -> None:
+def refuse_unsliceable(machines: int | ClusterData, roles: Roles, **time_limits: Any) -> None:
     """Each of these ties the slices to the clock, to each other, or to the kinds of hosts."""
     given = [name for name, limit in time_limits.items() if limit is not None]
     if isinstance(machines, ClusterData):
-        fields = "host_bandwidth", "kind", "memory"
+        fields = "host_bandwidth", "kind", "memory", "resources"
         given += [f"the cluster's {name}" for name in fields if getattr(machines, name) is not None]
-    if roles is not None and roles.needs:
-        given.append(f"the graph's {', '.join(roles.needs)}")
+    if needs := [role for role in roles.needs if _matters(role, roles, machines)]:
+        given.append(f"the graph's {', '.join(needs)} (--column ROLE= leaves a column out)")
     if given:
         raise NotSliceable(f"slices cannot honour {', or '.join(given)}")
+
+
+def _matters(role: str, roles: Roles, machines: int | ClusterData) -> bool:
+    """On machines that slices take, which have no limit on memory."""
+    if role == "cores" or role.startswith(BY_RESOURCE):
+        return isinstance(machines, ClusterData)
+    return roles.size is None if role == "output" else role != "working_memory"
 
 
 def memory_shortage(source: Any, columns: names.Chosen) -> str | None:

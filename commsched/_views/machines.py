@@ -35,6 +35,8 @@ def cluster_text(cluster: ClusterData, extra_delay: float = 0, dag: DagData | No
             parts.append(f"host bandwidth {_extent(cluster.host_bandwidth, units.rate)}")
     if cluster.memory is not None and np.isfinite(cluster.memory).any():
         parts.append(f"memory {_extent(cluster.memory, units.memory)}")
+    for name, has in (cluster.resources or {}).items():
+        parts.append(f"{printable(name)} {_extent(has, spelled_out)}")
     return ", ".join(parts)
 
 

@@ -195,7 +195,7 @@ def test_memory_of_a_workflow(text, tmp_path):
     [
         (TABLE, {"duration": "cpu,tpu"}, "there is no column 'tpu'; found 'task'"),
         (TABLE, {"duration": "cpu", "duration:gpu": "gpu"}, "does not go with durations by kind"),
-        (TABLE, {"duration:": "gpu"}, "memory, output, host, together, duration:KIND"),
+        (TABLE, {"duration:": "gpu"}, "output, host, together, duration:KIND, resource:NAME"),
         (TABLE, {"duration": []}, "names no kind"),
         (TABLE, {"duration": ["gpu"]}, "no kind can run job 'b'"),
         (TABLE.replace(",3,", ",tbd,"), NAMED, "line 4: gpu: 'tbd' is not a number"),

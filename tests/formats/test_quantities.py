@@ -147,6 +147,6 @@ def test_a_workflow_names_what_it_leaves_out(tmp_path):
         "execution": {"tasks": [run]},
     }
     path = saved(tmp_path, json.dumps({"schemaVersion": "1.5", "workflow": workflow}))
-    for words in "'genome'", "'coreCount', 'gpus'", "memory=memoryInBytes":
+    for words in "'genome'", "resource:gpu=gpus":
         assert read(path, words) == ({"a": 9}, {})
     assert cs.read(path, columns={"memory": "memoryInBytes"})._data.units == {"time", "memory"}

@@ -140,7 +140,7 @@ FAULTS = [
         "digraph { {%s} -> {%s} }" % ((" ".join(map(str, range(5000))),) * 2),
         "limited to 20,000,000",
     ),
-    ("digraph { commsched_format_version=4 }", "format version is 4"),
+    ("digraph { commsched_format_version=5 }", "format version is 5"),
     ('{"a":\n' + "[" * 10**5, "line 2: nesting is limited to 100"),
     (SAGA[: SAGA.index('"cost"')], "line 5: malformed JSON"),
     (SAGA.replace("6.0", '6, "cost": 7'), "'cost' has two values"),

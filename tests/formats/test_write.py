@@ -157,10 +157,10 @@ def test_faults_in_a_schedule_are_placed(dag, tmp_path):
 
 def test_a_newer_version_is_refused(dag, tmp_path):
     table = pq.read_table(FIXTURES / "graph-v1.parquet")
-    newer = table.replace_schema_metadata({"commsched": '{"format_version": 4}'})
+    newer = table.replace_schema_metadata({"commsched": '{"format_version": 5}'})
     pq.write_table(newer, tmp_path / "newer.parquet")
-    assert "format version is 4" in refusal(tmp_path / "newer.parquet")
-    document = json.loads((FIXTURES / "schedule-v1.json").read_bytes()) | {"format_version": 4}
+    assert "format version is 5" in refusal(tmp_path / "newer.parquet")
+    document = json.loads((FIXTURES / "schedule-v1.json").read_bytes()) | {"format_version": 5}
     with pytest.raises(cs.CommschedError, match="upgrade commsched"):
         cs.read_schedule(saved(tmp_path, json.dumps(document)), dag)
 

@@ -9,9 +9,9 @@ from commsched._errors import CommschedError, RowError
 from commsched._formats.contents.draft import Draft, Durations
 from commsched._formats.contents.sheets import Sheet
 from commsched._formats.roles import names
-from commsched._formats.roles.needs import LABELS, OF_JOBS, of_kinds
+from commsched._formats.roles.needs import LABELS, of_kinds, without_kinds
 from commsched._formats.roles.tables import Roles
-from commsched._formats.stamps import holds_needs
+from commsched._formats.stamps import stored_needs
 from commsched._formats.values.ids import Ids, of_one_type, read_ids, respelled
 from commsched._formats.values.needs import column_labels, column_spans, struct_kinds
 from commsched._formats.values.quantities import read_durations
@@ -43,11 +43,10 @@ def read_jobs(sheet: Sheet, roles: Roles) -> tuple[Durations, dict[str, Any]]:
     kinds = of_kinds(roles.needs)
     by_kind = {kind: column_spans(sheet, name, "duration") for kind, name in kinds.items()}
     needs = {
-        role: column_labels(sheet, name, stored=holds_needs(sheet.stamp))
+        role: column_labels(sheet, name, stored=role in stored_needs(sheet.stamp))
         if role in LABELS
         else column_spans(sheet, name, role)
-        for role, name in roles.needs.items()
-        if role in OF_JOBS
+        for role, name in without_kinds(roles.needs).items()
     }
     by_kind = by_kind or struct_kinds(sheet, roles.duration)
     return by_kind or read_durations(sheet, roles.duration, roles.start), needs

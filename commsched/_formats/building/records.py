@@ -6,7 +6,7 @@ from commsched._formats.contents.draft import Draft, Durations
 from commsched._formats.contents.records import RecordGraph
 from commsched._formats.readers.frames import RecordSheet
 from commsched._formats.reading import Reading
-from commsched._formats.roles.needs import LABELS, OF_JOBS, of_kinds
+from commsched._formats.roles.needs import LABELS, of_kinds, without_kinds
 from commsched._formats.roles.tables import Roles
 from commsched._formats.values.attributes import attribute_quantities
 from commsched._formats.values.needs import attribute_labels, attribute_need, mapped_kinds
@@ -18,11 +18,10 @@ def from_records(graph: RecordGraph, roles: Roles, reading: Reading) -> Draft:
     ids, source, target, jobs, edges, *_ = graph
     duration = _durations(graph, roles, reading)
     needs = {
-        role: attribute_labels(jobs, name, stored=graph.stores_needs)
+        role: attribute_labels(jobs, name, stored=role in graph.fixed_needs)
         if role in LABELS
         else attribute_need(jobs, name, role, reading)
-        for role, name in roles.needs.items()
-        if role in OF_JOBS
+        for role, name in without_kinds(roles.needs).items()
     }
     delay = attribute_quantities(edges, roles.delay, "delay", reading)
     size = attribute_quantities(edges, roles.size, "size", reading, default=np.nan)

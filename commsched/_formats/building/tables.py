@@ -98,7 +98,7 @@ def _jobs_layout(sheet: Sheet, roles: Roles) -> Draft:
     delay = beside_parents(sheet, roles.delay, "delays", found.counts)
     size = _sizes_by_parent(sheet, roles.size, found.counts)
     if size is None and roles.size is not None:
-        needs["output"] = column_spans(sheet, roles.size, "output")
+        needs["size"] = column_spans(sheet, roles.size, "size")
     return Draft(found.ids, found.source, found.target(), durations, delay, size, needs)
 
 

@@ -19,4 +19,4 @@ class Draft(NamedTuple):
     duration: Durations = None
     delay: Floats | None = None
     size: Floats | None = None  # NaN for an edge that has none of its own
-    needs: Mapping[str, Any] = {}  # memory, output, host and together, by job
+    needs: Mapping[str, Any] = {}  # by role, a value for each job; a `size` is that of its edges

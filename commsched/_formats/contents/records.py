@@ -37,4 +37,4 @@ class RecordGraph(NamedTuple):
     jobs: Records
     edges: Records
     fallback_duration: str | None = None  # the attribute to take if no usual name is there
-    stores_needs: bool = False  # commsched wrote it, with attributes such as `memory`
+    fixed_needs: Mapping[str, str] = {}  # by role, the attribute that the format has for it

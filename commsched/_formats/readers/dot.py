@@ -56,7 +56,7 @@ def read(file: File, reading: Reading) -> RecordGraph | Sheet:
             f"the text after the graph, from line {dot.line(dot.log_position)}, is left out"
         )
     stamp = _stamp(dot)
-    ids, stored = _ids(dot, stamp), stamps.holds_needs(stamp)
+    ids, stored = _ids(dot, stamp), stamps.stored_needs(stamp)
     jobs = Records(
         _stored_nodes(dot) if stored else list(map(_set, dot.nodes)),
         lambda row, problem: dot.fault(dot.node_positions[row], problem),
@@ -75,7 +75,7 @@ def read(file: File, reading: Reading) -> RecordGraph | Sheet:
     work = "size" if sizes and all(is_number(size) and "," not in size for size in sizes) else None
     duration = next(iter(names.candidates("duration", jobs.names(), reading.columns)), work)
     needs = find_needs(
-        jobs.names(), reading.columns, stored=stored, required=False, noun="attribute"
+        jobs.names(), reading.columns, fixed=stored, required=False, noun="attribute"
     )
     durations = set(of_kinds(needs).values()) or ({duration} if duration else set())
     if not durations and "weight" in edges.names() and "delay" not in reading.columns:

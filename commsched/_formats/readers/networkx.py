@@ -8,7 +8,7 @@ import numpy as np
 from commsched._errors import CommschedError
 from commsched._formats.contents.records import RecordGraph, Records
 from commsched._formats.reading import Reading
-from commsched._formats.stamps import VERSION_ATTRIBUTE, check_version, holds_needs
+from commsched._formats.stamps import VERSION_ATTRIBUTE, check_version, stored_needs
 from commsched._formats.values.ids import id_array
 from commsched._model.checks import shown
 
@@ -34,4 +34,4 @@ def read_networkx(graph: Any, reading: Reading) -> RecordGraph:
     source, target = (np.array([position[edge[end]] for edge in edges], np.int32) for end in (0, 1))
     stamp = {"format_version": graph.graph.get(VERSION_ATTRIBUTE, 1)}
     check_version(stamp)
-    return RecordGraph(ids, source, target, of_jobs, of_edges, stores_needs=holds_needs(stamp))
+    return RecordGraph(ids, source, target, of_jobs, of_edges, fixed_needs=stored_needs(stamp))

@@ -26,6 +26,7 @@ from commsched._model.checks import shown
 
 _FLAT_VERSIONS = ("1.0", "1.1", "1.2", "1.3", "1.4")  # where a task holds its runtime and files
 _SPLIT_VERSIONS = ("1.5", "1.6")  # into a specification and an execution
+_NEEDS = {"cores": "coreCount", "working_memory": "memoryInBytes"}
 _STRUCTURE = ("id", "name", "parents", "children", "files", "inputFiles", "outputFiles", "command")
 
 
@@ -42,9 +43,10 @@ def read(file: File, reading: Reading) -> RecordGraph:
             f"but schemaVersion is {shown(version)}"
         )
     workflow = member(document, "workflow", dict)
-    return (_split if "specification" in workflow or version in _SPLIT_VERSIONS else _flat)(
-        workflow, reading
-    )
+    is_split = "specification" in workflow or version in _SPLIT_VERSIONS
+    graph = (_split if is_split else _flat)(workflow, reading)
+    older = {} if is_split or _NEEDS["cores"] in graph.jobs.names() else {"cores": "cores"}
+    return graph._replace(fixed_needs=_NEEDS | older)
 
 
 def _flat(workflow: dict[str, Any], reading: Reading) -> RecordGraph:
@@ -123,7 +125,7 @@ def _runs(
     path = "workflow.execution.tasks"
     runs = objects(execution, path, [])
     key = reading.columns.get("duration", "runtimeInSeconds")
-    if not runs or not (key or any(reading.columns.values())):
+    if not runs or (key is None and len(runs) != len(tasks)):
         if key is not None:
             reading.notices.append("no execution is recorded, so every job takes 1")
         return records_at(_attributes(tasks, None, reading), "workflow.specification.tasks")

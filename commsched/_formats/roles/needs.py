@@ -1,34 +1,55 @@
-"""The columns, or attributes, for durations by kind, memory, results, pins and groups.
+"""The columns, or attributes, for what jobs need of their hosts.
 
 Files from elsewhere use the same names for other things. So these roles are never guessed: the
-caller names them, or commsched stored the file. Only `duration:KIND` can mean nothing else.
+caller names them, or the format fixes them. Only `duration:KIND` and `resource:NAME` can mean
+nothing else.
 """
 
 import re
 import shlex
 from collections.abc import Collection, Mapping, Sequence
+from typing import TypeVar
 
 from commsched._errors import CommschedError
 from commsched._formats.contents.draft import Draft
 from commsched._formats.reading import Reading
 from commsched._formats.roles import names
 from commsched._formats.roles.unused import notice_numbers, tells_dates
-from commsched._model.needs import BY_KIND
+from commsched._model.needs import BY_KIND, BY_RESOURCE
+
+T = TypeVar("T")
+
+_BYTES = r"((in)?(bytes|[kmgt]i?b))"
+_ASKED = r"(req|request|requests|requested|required|alloc|allocated)"
+_MEMORY = r"(mem|memory|ram)"
+
+
+def _count_of(things: str) -> re.Pattern[str]:
+    """'gpus', 'n_gpu' or 'GPU count', but not 'gpu', which may be a kind's duration."""
+    before, after = rf"(n|num|numberof|max|{_ASKED})", rf"(count|pertask|{_ASKED})"
+    return re.compile(rf"{before}({things})s?|({things})(s|s?{after})")
+
 
 # A notice offers a column of such a name.
 _LIKELY = {
-    "memory": re.compile(r"(mem|memory|ram)(weight|(in)?bytes|[kmg]i?b)?"),
-    "output": re.compile(r"(out|output|result)(size|(size)?((in)?bytes|[kmg]i?b))"),
+    "cores": _count_of("(cpu)?core|v?cpu|thread|proc"),
+    "working_memory": re.compile(
+        rf"((working|peak|max|{_ASKED})({_MEMORY}|rss)|rss|{_MEMORY}(peak|{_ASKED})){_BYTES}?"
+    ),
+    "memory": re.compile(rf"{_MEMORY}(weight|{_BYTES})?"),
+    "output": re.compile(rf"(out|output|result)(size|(size)?{_BYTES})"),
     "host": re.compile(r"host|pin|pinned(to)?"),
     "together": re.compile(r"together|colocat(e|ion)(group)?"),
 }
+_GPUS = _count_of("gpu")
 OF_JOBS = tuple(_LIKELY)
+_FOR_THE_RUN = "; memory= is held for the whole plan, and working_memory= while the job runs"
 LABELS = ("host", "together")  # the others are numbers
 
 
 def is_need(role: object) -> bool:
     return role in _LIKELY or (
-        isinstance(role, str) and role.startswith(BY_KIND) and role != BY_KIND
+        isinstance(role, str) and re.match(f"(?s)({BY_KIND}|{BY_RESOURCE}).", role) is not None
     )
 
 
@@ -36,26 +57,34 @@ def named(chosen: names.Chosen) -> dict[str, str]:
     return {role: name for role, name in chosen.items() if name is not None and is_need(role)}
 
 
-def of_kinds(needs: Mapping[str, str]) -> dict[str, str]:
-    """The name for each kind."""
-    return {
-        role.removeprefix(BY_KIND): name for role, name in needs.items() if role.startswith(BY_KIND)
-    }
+def of_kinds(needs: Mapping[str, T], prefix: str = BY_KIND) -> dict[str, T]:
+    """What `needs` has for each kind, or for each resource."""
+    return {role.removeprefix(prefix): needs[role] for role in needs if role.startswith(prefix)}
+
+
+def without_kinds(needs: Mapping[str, T], prefix: str = BY_KIND) -> dict[str, T]:
+    return {role: needs[role] for role in needs if not role.startswith(prefix)}
 
 
 def find_needs(
     found: Sequence[str],
     chosen: names.Chosen,
     *,
-    stored: bool,
+    fixed: Mapping[str, str],
     required: bool = True,
     noun: str = "column",
 ) -> dict[str, str]:
     """The name for each of these roles. If `required`, those that the caller named must be here."""
     has_rival = of_kinds(named(chosen)) or names.candidates("duration", found, {})
-    by_kind = "duration" not in chosen and (stored or not has_rival)
-    own = (name for name in found if is_need(name) and name not in chosen)
-    needs = {name: name for name in own if (stored if name in _LIKELY else by_kind)}
+    own = {name: name for name in found if name not in _LIKELY} | dict(fixed)
+    if "duration" in chosen or (has_rival and "duration" not in fixed):
+        own = without_kinds(own)
+    taken = {name.casefold() for name in chosen.values() if name}
+    needs = {
+        role: name
+        for role, name in own.items()
+        if is_need(role) and name in found and role not in chosen and name.casefold() not in taken
+    }
     listed = _listed_kinds(found, chosen)
     for role, name in (listed | named(chosen)).items():
         choice = {role: _spelled(name, found) if role.startswith(BY_KIND) else name}
@@ -98,8 +127,7 @@ def flags(needs: Mapping[str, str]) -> str:
         kind == name.removeprefix(BY_KIND) and "," not in kind for kind, name in kinds.items()
     )
     if len(kinds) > 1 and all(is_plain):
-        others = {role: name for role, name in needs.items() if role in _LIKELY}
-        needs = {"duration": ",".join(kinds), **others}
+        needs = {"duration": ",".join(kinds), **without_kinds(needs)}
     typed = (f"--column {shlex.quote(f'{role}={name}')}" for role, name in needs.items())
     return f"{' '.join(typed)}, or columns= in Python"
 
@@ -113,7 +141,10 @@ def notice_unused(
     own: Collection[str] = (),
 ) -> None:
     """`notice_numbers` for jobs. The `free` names have no role, and some of them are `numeric`."""
-    offers = {role: name for name in free if (role := likely_role(name)) and role not in needs}
+    offers = {role: name for name in free if (role := likely_role(name))}
+    if "memory" in offers and "cores" in {**needs, **offers}:  # both are held while a job runs
+        offers.setdefault("working_memory", offers.pop("memory"))
+    offers = {role: name for role, name in offers.items() if role not in needs}
     numeric = [name for name in numeric if name not in offers.values()]
     kinds = {BY_KIND + name: name for name in numeric if not (tells_dates(name) or name.isdigit())}
     if not (of_kinds(needs) or of_kinds(offers)):
@@ -137,11 +168,11 @@ def notice_unused(
             reading.notices.append(f"if each is the duration on one kind of host: {flags(kinds)}")
     if offers:
         left_out = names.listing(list(offers.values()))
-        reading.notices.append(
-            f"the values in {left_out} are left out (to use them: {flags(offers)})"
-        )
+        advice = flags(offers) + _FOR_THE_RUN * ("memory" in offers)
+        reading.notices.append(f"the values in {left_out} are left out (to use them: {advice})")
 
 
 def likely_role(name: str) -> str | None:
-    fits = (role for role, form in _LIKELY.items() if form.fullmatch(names.plain(name)))
+    forms = {**_LIKELY, f"{BY_RESOURCE}gpu": _GPUS}
+    fits = (role for role, form in forms.items() if form.fullmatch(names.plain(name)))
     return name if is_need(name) else next(fits, None)

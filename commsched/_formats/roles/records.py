@@ -23,7 +23,7 @@ def record_roles(graph: RecordGraph, reading: Reading, jobs_listed: bool) -> Rol
     needs = find_needs(
         jobs.names,
         reading.columns,
-        stored=graph.stores_needs,
+        fixed=graph.fixed_needs,
         required=not jobs_listed,
         noun="attribute",
     )
@@ -33,12 +33,12 @@ def record_roles(graph: RecordGraph, reading: Reading, jobs_listed: bool) -> Rol
     if duration is None and "duration" not in reading.columns and not of_kinds(needs):
         duration = graph.fallback_duration
     delay = edges.find("delay")
-    output = None if "output" in reading.columns else jobs.output(duration)
+    output = None if "output" in {**reading.columns, **needs} else jobs.output(duration)
     size = edges.find("size", required=output is None)
     if size is not None and all(size in edge for edge in graph.edges.attributes):
         output = None
     of_jobs = {"duration": duration, "size": output}
-    needs |= {"output": output} if output else {}
+    needs |= {"size": output} if output else {}
     used = (duration, start, *needs.values())
     free = [key for key in jobs.names if key not in (*used, *graph.jobs.ignored)]
     if unread := list(filter(names.tells_parents, free)):

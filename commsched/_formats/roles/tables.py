@@ -19,7 +19,7 @@ from commsched._formats.roles.unused import (
     is_placeholder,
     notice_numbers,
 )
-from commsched._formats.stamps import holds_needs
+from commsched._formats.stamps import stored_needs
 from commsched._formats.values.text import read_text
 from commsched._model.checks import shown
 from commsched._model.columns import holds_text, is_text, to_numpy
@@ -51,10 +51,11 @@ def graph_roles(sheet: Sheet, jobs_listed: bool) -> Roles:
         return _jobs_layout(sheet, jobs_listed)
 
 
-def job_list_roles(sheet: Sheet) -> Roles:
-    """Of a table that only lists jobs."""
+def job_list_roles(sheet: Sheet, has_sizes: bool) -> Roles:
+    """Of a table that only lists jobs. `has_sizes` says that `size=` names one of its columns."""
     with sheet.faults():
         needs = _find_needs(sheet, required=False)
+        needs |= {"size": _find(sheet, "size")[0]} if has_sizes else {}
         (job,), (duration, start) = _find(sheet, "job"), _find_duration(sheet, needs)
         if job is None:
             raise CommschedError(
@@ -70,8 +71,8 @@ def job_list_roles(sheet: Sheet) -> Roles:
 
 
 def _find_needs(sheet: Sheet, required: bool) -> dict[str, str]:
-    stored = holds_needs(sheet.stamp)
-    return find_needs(sheet.names, sheet.reading.columns, stored=stored, required=required)
+    fixed = stored_needs(sheet.stamp)
+    return find_needs(sheet.names, sheet.reading.columns, fixed=fixed, required=required)
 
 
 def _find(sheet: Sheet, *roles: str) -> list[Any]:

@@ -9,6 +9,13 @@ from commsched._formats.roles import names
 from commsched._formats.values.quantities import dimension_of
 from commsched._model.units import Dimension, UnclearUnit, unit_of
 
+_MEASURES = {
+    **dict.fromkeys(("duration", "delay", "delays"), ("time",)),
+    **dict.fromkeys(("size", "sizes"), ("size",)),
+    **dict.fromkeys(("memory", "working_memory"), ("memory",)),
+    "output": ("size", "memory"),
+}
+
 
 def _unit(column: str, dimension: Dimension, reading: Reading) -> Decimal | None:
     """A name may end in it, as 'gpu_ms', 'Size (MB)' and 'runtimeInSeconds' do."""
@@ -26,8 +33,9 @@ def known_units(reading: Reading) -> frozenset[str]:
     """As `DagData.units`. Units that disagree get a notice."""
     found: dict[str, dict[str, Decimal]] = {"time": {}, "size": {}, "memory": {}}
     for role, column in sorted(reading.roles):
-        if unit := _unit(column, dimension := dimension_of(role), reading):
-            found["memory" if role == "memory" else dimension][column] = unit
+        if unit := _unit(column, dimension_of(role), reading):
+            for measure in _MEASURES.get(role, ()):
+                found[measure][column] = unit
     rate = (
         {"--bandwidth": Decimal(1)} if ("--bandwidth", Spelling.UNITS) in reading.spellings else {}
     )

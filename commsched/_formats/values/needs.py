@@ -1,4 +1,4 @@
-"""Durations by kind, memory, results, pins and groups: all that a job may lack."""
+"""Durations by kind, resources, results, pins and groups: all that a job may lack."""
 
 import math
 import re

@@ -27,7 +27,7 @@ _MOMENTS = (pa.int64(), pa.timestamp("ns"), pa.timestamp("ns", "UTC"))
 
 
 def dimension_of(role: str) -> Dimension:
-    return "size" if role in ("size", "sizes", "output", "memory") else "time"
+    return "time" if role in ("duration", "delay", "delays") else "size"
 
 
 @contextmanager

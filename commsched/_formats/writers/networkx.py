@@ -3,7 +3,7 @@
 from typing import Any
 
 from commsched._errors import MissingExtra
-from commsched._formats.stamps import VERSION_ATTRIBUTE, graph_stamp, holds_needs
+from commsched._formats.stamps import VERSION_ATTRIBUTE, graph_stamp, stored_needs
 from commsched._model.dag import STRUCTURE, DagData
 
 
@@ -13,7 +13,7 @@ def to_networkx(dag: DagData) -> Any:
     except ImportError:
         raise MissingExtra("to_networkx needs NetworkX: run pip install networkx") from None
     graph, rows = networkx.DiGraph(), dag.rows(slice(None)).to_pylist()
-    if holds_needs(stamp := graph_stamp(dag)):
+    if stored_needs(stamp := graph_stamp(dag)):
         graph.graph[VERSION_ATTRIBUTE] = stamp["format_version"]
     for row in rows:
         own = {name: value for name, value in row.items() if name not in STRUCTURE}

@@ -35,12 +35,12 @@ def write_graph(dag: DagData, path: str | os.PathLike[str], names: pa.Array | No
             yield table if names is None else table.append_column("name", names[first:last])
 
     format, stamp = output_format(path, "graph"), stamps.graph_stamp(dag)
-    if stamps.holds_needs(stamp) and format not in ("parquet", "arrow"):
+    if stamps.stored_needs(stamp) and format not in ("parquet", "arrow"):
         from commsched._formats.writers.text import check_labels
 
         check_labels(dag.needs)
     write_slices(path, slices, stamp, dag.ids)
-    if stamps.holds_needs(stamp) and format in ("csv", "tsv"):
+    if stamps.stored_needs(stamp) and format in ("csv", "tsv"):
         _tell_how_to_read(dag, os.fsdecode(path))
 
 

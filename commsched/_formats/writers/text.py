@@ -72,11 +72,15 @@ def check_csv_graph_ids(ids: pa.Array) -> None:
 
 def check_labels(needs: Needs) -> None:
     """In text, an empty cell or 'none' says that a job has no pin or no group."""
-    given = {"kind": text_array(needs.kinds), "host": needs.host, "group": needs.together}
+    in_header = {
+        "kind": text_array(needs.kinds),
+        "resource": text_array(list(needs.resources or ())),
+    }
+    given = {**in_header, "host": needs.host, "group": needs.together}
     for noun, labels in given.items():
         if labels is not None and is_text(labels.type):
             labels = labels.drop_null()
-            odd = (r"^\s|\n|\t" if noun == "kind" else NO_VALUE, *_LOST_IN_CSV)
+            odd = (r"^\s|\n|\t" if noun in in_header else NO_VALUE, *_LOST_IN_CSV)
             if (lost := cells.matches(labels, "|".join(f"(?:{one})" for one in odd))).any():
                 label = shown(labels[int(lost.argmax())].as_py())
                 raise CommschedError(
