@@ -7,7 +7,6 @@ from commsched._api.cluster import Cluster, machines_of
 from commsched._api.dag import Dag, data_of
 from commsched._api.schedule import Schedule
 from commsched._formats.graphs import read_graph
-from commsched._model.checks import truth
 
 
 def read(
@@ -82,8 +81,8 @@ def read(
         bandwidth=bandwidth,
         encoding=encoding,
         decimal=decimal,
-        header=truth("header", header),
-        reverse=truth("reverse", reverse),
+        header=header,
+        reverse=reverse,
     )
     return Dag._of(data)
 
