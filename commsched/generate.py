@@ -8,6 +8,7 @@ order, and last 1 unless the family says otherwise.
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from types import MappingProxyType
+from typing import Any
 
 import numpy as np
 
@@ -32,9 +33,13 @@ __all__ = [
     "out_tree",
     "stencil",
     "wavefront",
+    "workflow",
 ]
 
 _DENSE_WIDTH = 32
+# The seconds, cores and megabytes of a workflow's jobs.
+_INDEX, _REPORT = (900, 8, 20_000), (300, 1, 4_000)
+_STEPS = (600, 2, 1_000), (1800, 8, 14_000), (500, 4, 6_000), (1200, 1, 3_000)
 # The flops of each tile kernel, in thirds of the tile's side cubed.
 _POTRF, _TRSM, _SYRK, _GEMM = 1, 3, 3, 6
 
@@ -203,6 +208,31 @@ def in_tree(*, jobs: int, degree: int = 2) -> Dag:
     return _dag(jobs, (jobs - 1 - outer, jobs - 1 - inner))
 
 
+def workflow(*, jobs: int | None = None, samples: int | None = None, seed: int = 0) -> Dag:
+    """A sequencing pipeline, whose jobs take cores and memory. Its units are seconds and bytes.
+
+    Job 0 builds an index. Each sample is then trimmed, aligned against the index, sorted and
+    analysed, and the last job reports on all. Larger samples take longer, and more memory.
+
+    Parameters
+    ----------
+    jobs, samples : int, optional
+        One of them.
+    seed : int
+    """
+    size = _one_of(jobs=jobs, samples=samples)
+    count = size if jobs is None else round((size - 2) / len(_STEPS))
+    steps = _numbers(count, len(_STEPS)) + 1
+    scale = np.random.default_rng(whole_number("seed", seed, 0)).uniform(0.5, 1.5, (count, 1, 1))
+    by_sample = np.multiply(_STEPS, scale ** np.array([1, 0, 0.5])).reshape(-1, 3)
+    seconds, cores, megabytes = np.vstack([_INDEX, by_sample, _REPORT]).round().T
+    last = np.int32(len(cores) - 1)
+    edges = (steps[:, :-1], steps[:, 1:]), (0, steps[:, 1]), (steps[:, -1], last), (0, last)
+    dag = _dag(len(cores), *edges, duration=seconds, cores=cores, working_memory=megabytes * 1e6)
+    dag._data.units = frozenset({"time", "memory"})
+    return dag
+
+
 FAMILIES: Mapping[str, Callable[..., Dag]] = MappingProxyType(
     {name.replace("_", "-"): globals()[name] for name in __all__ if name.islower()}
 )
@@ -290,13 +320,12 @@ def _picks(random: np.random.Generator, rows: int, limit: int | Ints, count: int
     return picks
 
 
-def _dag(n_jobs: int, *edges: tuple[Ints, Ints], duration: Ints | None = None) -> Dag:
+def _dag(n_jobs: int, *edges: tuple[Any, Any], duration: Any = None, **needs: Any) -> Dag:
     """From pairs of sources and targets that broadcast against each other."""
     source, target = (
         np.concatenate(ends, axis=None, dtype=np.int32)
         for ends in zip(*(np.broadcast_arrays(*pair) for pair in edges), strict=True)
     )
     ids = to_arrow(np.arange(n_jobs, dtype=np.int64))
-    return Dag._of(
-        supervise(lambda _: DagData.from_positions(ids, source, target, duration, np.empty(0)))
-    )
+    given = ids, source, target, duration, np.empty(0)
+    return Dag._of(supervise(lambda _: DagData.from_positions(*given, **needs)))

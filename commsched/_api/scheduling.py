@@ -1,5 +1,6 @@
 """`schedule`."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,10 @@ from commsched._api.cluster import Cluster, machines_of
 from commsched._api.dag import Dag, data_of
 from commsched._api.own_method import OwnMethod, plan_by
 from commsched._api.schedule import Schedule
+from commsched._errors import CommschedWarning
 from commsched._model.checks import truth
+from commsched._model.cluster import ClusterData
+from commsched._model.dag import DagData
 from commsched._runtime.control import Progress
 from commsched._schedulers.solve import check_method, solve
 
@@ -89,6 +93,8 @@ def schedule(
         "trace": truth("trace", trace) or None,
     }
     options = {name: value for name, value in given.items() if value is not None}
+    if isinstance(machines, Cluster):
+        _warn_of_other_unit(data, machines._data)
     if callable(method):
         check_method(method, options, copies)
         return Schedule._of(dag, plan_by(method, dag, machines, delay, seed, copies))
@@ -107,3 +113,18 @@ def schedule(
         **options,
     )
     return Schedule._of(dag, plan)
+
+
+def _warn_of_other_unit(dag: DagData, cluster: ClusterData) -> None:
+    """Jobs whose memory is in gigabytes or megabytes would fit any host of "32 GB"."""
+    if cluster.memory is None or "memory" not in cluster.units - dag.units:
+        return
+    amounts = dag.needs.memory, dag.needs.working_memory, dag.needs.output
+    most = max((each.max() for each in amounts if each is not None), default=0)
+    if 0 < 1000 * most < min(cluster.memory.min(), 1e9):
+        warnings.warn(
+            f"the hosts' memory is in bytes, so no job takes more than {most:g} bytes: if the "
+            "jobs' numbers are in another unit, give the hosts' memory as a number in that unit",
+            CommschedWarning,
+            stacklevel=3,
+        )

@@ -4,11 +4,17 @@ import argparse
 from collections.abc import Callable
 from functools import partial
 from itertools import product, starmap
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import commsched as cs
 from commsched._cli import quantities
-from commsched._cli.inputs import add_graph_arguments, check_output, number, read_graph
+from commsched._cli.inputs import (
+    add_graph_arguments,
+    check_output,
+    notices_as_lines,
+    number,
+    read_graph,
+)
 from commsched._cli.machines import (
     CLUSTER_HELP,
     CORES_HELP,
@@ -16,13 +22,17 @@ from commsched._cli.machines import (
     equal_hosts,
     machines_to_use,
     read_cluster,
-    with_host_limits,
+    with_each_memory,
 )
 from commsched._cli.options import add_run_arguments, run_options
 from commsched._cli.plot import check_picture
+from commsched._cli.streams import print_result
 from commsched._cli.tables import TABLE_SUFFIXES, print_columns, write_table
 from commsched._cli.terminal import progress_line, report
-from commsched._views.text import figure, gap_text
+from commsched._views.text import figure, gap_text, printable
+
+if TYPE_CHECKING:
+    from commsched._views.units import ShownUnits
 
 _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "machines": ("machines", figure),
@@ -35,13 +45,12 @@ _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "duplicated_work": ("duplicated work", figure),
     "seconds": ("seconds", "{:.3f}".format),
     "n_transfers": ("transfers", figure),
-    "cluster": ("cluster", lambda text: text or "-"),
+    "host_time": ("host-time", figure),
+    "host_hours": ("host-hours", "{:,.2f}".format),
+    "peak_memory": ("peak memory", figure),
+    "cluster": ("cluster", str),
 }
 _TIMES = ("delay", "makespan", "lower_bound", "duplicated_work")
-
-
-def _names(text: str) -> list[str]:
-    return [name.strip() for name in text.split(",")]
 
 
 def _numbers(text: str) -> list[int | float]:
@@ -51,15 +60,15 @@ def _numbers(text: str) -> list[int | float]:
         raise argparse.ArgumentTypeError(f"expected numbers such as 4,16, not {text!r}") from None
 
 
-def _times(text: str) -> list[int | float]:
-    return [quantities.time(part) for part in text.split(",")]
+def _list_of(read: Callable[[str], Any]) -> Callable[[str], list[Any]]:
+    return lambda text: list(map(read, text.split(",")))
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_graph_arguments(parser)
     add = parser.add_argument
     add("-o", "--output", metavar="TABLE", help=f"write the rows to {TABLE_SUFFIXES}")
-    add("--plot", metavar="PICTURE", help="draw the speed-ups to .png, .svg or .pdf")
+    add("--plot", metavar="PICTURE", help="draw speed-ups, or time by hosts, to .png, .svg or .pdf")
     add("--json", action="store_true", help="print one JSON object")
     add = parser.add_argument_group("what to compare (a repeated flag adds to it)").add_argument
     many = partial(add, action="extend")
@@ -67,9 +76,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     many("--hosts", type=_numbers, help="numbers of equal hosts: 2,4,8")
     many("--cores", type=_numbers, help=CORES_HELP)
     add("--cluster", action="append", metavar="FILE", help=CLUSTER_HELP)
-    add_host_limits(add)
-    many("-d", "--delay", type=_times, help="delays: 8,64 or 1ms,5ms (default 0)")
-    many("--methods", type=_names, help="such as auto,list (default: all but exact, lepere-rapine)")
+    meaning = "sizes of each host's memory: 16GB,32GB"
+    add_host_limits(add, action="extend", type=_list_of(quantities.size), help=meaning)
+    many(
+        "-d", "--delay", type=_list_of(quantities.time), help="delays: 8,64 or 1ms,5ms (default 0)"
+    )
+    many("--methods", type=_list_of(str.strip), help="such as auto,list (default: the quick ones)")
     add_run_arguments(parser)
 
 
@@ -78,7 +90,7 @@ def _named_machines(arguments: argparse.Namespace) -> list[Any]:
     if arguments.hosts or arguments.cores:
         named += starmap(equal_hosts, product(arguments.hosts or [1], arguments.cores or [1]))
     named += [read_cluster(path, arguments) for path in arguments.cluster or []]
-    return [with_host_limits(machines, arguments) for machines in named]
+    return [each for machines in named for each in with_each_memory(machines, arguments)]
 
 
 def execute(arguments: argparse.Namespace) -> None:
@@ -94,7 +106,8 @@ def execute(arguments: argparse.Namespace) -> None:
     with progress_line() as show:
         dag = read_graph(arguments)
         settings = machines_to_use(named, dag, arguments)
-        table = cs.compare(dag, settings, progress=show, **options)
+        with notices_as_lines():
+            table = cs.compare(dag, settings, progress=show, **options)
     rows = table.to_pylist()
     try:
         if arguments.output is not None:
@@ -107,10 +120,28 @@ def execute(arguments: argparse.Namespace) -> None:
             report(True, {**facts, "rows": rows}, {})
         else:
             units = units_in(dag._data, *(getattr(each, "_data", None) for each in settings))
-            _print_rows(rows, "time" in units.known)
+            _print_rows(rows, units)
 
 
-def _print_rows(rows: list[dict[str, Any]], in_seconds: bool) -> None:
-    header = [_COLUMNS[name][0] + " (s)" * (in_seconds and name in _TIMES) for name in rows[0]]
-    cells = [[_COLUMNS[name][1](value) for name, value in row.items()] for row in rows]
-    print_columns([header, *cells])
+def _print_rows(rows: list[dict[str, Any]], units: "ShownUnits") -> None:
+    shown = {name: column for name, column in _COLUMNS.items() if name in rows[0]}
+    if "peak_memory" in shown:
+        shown["peak_memory"] = "peak memory", units.memory
+    if "host_hours" in shown:
+        del shown["host_time"]
+    for name in ("delay", "duplicated_work") if "cluster" in shown else ():  # it is wide enough
+        if not any(row[name] for row in rows):
+            del shown[name]
+    reasons = list(dict.fromkeys(row["reason"] for row in rows if row.get("reason")))
+
+    def cell(row: dict[str, Any], name: str) -> str:
+        if name == "makespan" and row[name] is None:
+            return f"does not fit ({reasons.index(row['reason']) + 1})"
+        return "-" if row[name] is None else shown[name][1](row[name])
+
+    header = [
+        shown[name][0] + " (s)" * ("time" in units.known and name in _TIMES) for name in shown
+    ]
+    print_columns([header, *([cell(row, name) for name in shown] for row in rows)])
+    for mark, reason in enumerate(reasons, 1):
+        print_result(f"({mark}) {printable(reason)}")

@@ -11,7 +11,7 @@ from commsched._views.text import figure
 # Listed here too, so that --help does not import NumPy.
 FAMILIES = (
     *("band", "cholesky", "dense", "fft", "fork-join"),
-    *("in-tree", "layered", "out-tree", "stencil", "wavefront"),
+    *("in-tree", "layered", "out-tree", "stencil", "wavefront", "workflow"),
 )
 SHAPES = {
     "width": "dense, fork-join, layered, stencil, wavefront: the jobs side by side",
@@ -21,9 +21,10 @@ SHAPES = {
     "rows": "wavefront: the number of rows",
     "points": "fft: the length of the transform, a power of two",
     "tiles": "cholesky: the tiles along one side",
+    "samples": "workflow: the samples that pass through its steps",
     "degree": "band, layered: the parents of a job (default 3); trees: its branches (default 2)",
     "reach": "band: how far back a parent may be (default 1000)",
-    "seed": "band, layered: the seed of the random edges (default 0)",
+    "seed": "band, layered, workflow: the seed of the random choices (default 0)",
 }
 
 

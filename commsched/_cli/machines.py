@@ -27,11 +27,11 @@ def add_machine_arguments(parser: argparse.ArgumentParser, default: str) -> Any:
     return add
 
 
-def add_host_limits(add: Any) -> None:
+def add_host_limits(add: Any, **of_memory: Any) -> None:
     meaning = "the most that each host sends, and receives, in all, such as 1e9 or 10Gbit/s"
     add("--host-bandwidth", type=quantities.rate, metavar="RATE", help=meaning)
-    meaning = "the memory of each host, such as 16e9 or 16GiB"
-    add("--memory", type=quantities.size, metavar="SIZE", help=meaning)
+    one = {"type": quantities.size, "help": "the memory of each host, such as 16e9 or 16GiB"}
+    add("--memory", metavar="SIZE", **one | of_memory)
     meaning = "what each host has of a resource, such as gpu=2; may be repeated"
     add("--resource", type=quantities.resource, action="append", metavar="NAME=N", help=meaning)
 
@@ -64,6 +64,13 @@ def with_host_limits(machines: int | cs.Cluster, arguments: argparse.Namespace) 
 
     data = machines._data if isinstance(machines, cs.Cluster) else machines
     return cs.Cluster._of(with_arguments(data, **limits))
+
+
+def with_each_memory(machines: int | cs.Cluster, arguments: argparse.Namespace) -> list[Any]:
+    """`with_host_limits`, where `--memory` may be a list."""
+    sizes = arguments.memory if isinstance(arguments.memory, list) else [arguments.memory]
+    flags = (argparse.Namespace(**vars(arguments) | {"memory": size}) for size in sizes)
+    return [with_host_limits(machines, each) for each in flags]
 
 
 def _without_limits(arguments: argparse.Namespace) -> int | cs.Cluster | None:
@@ -99,7 +106,7 @@ def machines_to_use(
         raise cs.CommschedError("name the machines with -m/--machines, --hosts or --cluster")
     if named and network and not arguments.cluster:
         note("the graph's own network is left out, since the flags name other machines")
-    chosen = named or [with_host_limits(_own_cluster(network, arguments.graph), arguments)]
+    chosen = named or with_each_memory(_own_cluster(network, arguments.graph), arguments)
     if dag._data.graph.size.any() and not any(map(_has_bandwidth, chosen)):
         note("data sizes are left out (--bandwidth, or a cluster's, turns them into delays)")
     if arguments.bandwidth is not None and any(map(_has_bandwidth, chosen)):

@@ -6,7 +6,7 @@ import argparse
 
 import commsched as cs
 from commsched._cli import quantities, slices
-from commsched._cli.inputs import add_graph_arguments, check_output, read_graph
+from commsched._cli.inputs import add_graph_arguments, check_output, notices_as_lines, read_graph
 from commsched._cli.machines import (
     DELAY_HELP,
     add_machine_arguments,
@@ -63,7 +63,8 @@ def execute(arguments: argparse.Namespace) -> None:
         dag = read_graph(arguments)
         [machines] = machines_to_use([] if named is None else [named], dag, arguments)
         elapsed = stopwatch()
-        plan = cs.schedule(dag, machines, arguments.delay, progress=show, **options)
+        with notices_as_lines():
+            plan = cs.schedule(dag, machines, arguments.delay, progress=show, **options)
         seconds, loading = elapsed()
         show("lower bound")
         bound_within(plan, arguments.timeout, seconds - loading)

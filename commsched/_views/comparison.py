@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from commsched._errors import CommschedError
 from commsched._views.canvas import LITERAL, new_figure, wrapped
+from commsched._views.host_chart import draw_hosts, host_series
 from commsched._views.text import figure as number_text
 from commsched._views.text import printable
 
@@ -16,7 +17,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _COLUMNS = ("machines", "delay", "method", "makespan", "lower_bound", "speedup")
-_USED = (*_COLUMNS, "cluster")
 _PANELS_ACROSS = 3
 _TITLE_WIDTH, _TITLE_POINTS = 225, 12
 _MARKERS = "osD^v<>PX"
@@ -29,6 +29,9 @@ def plot_comparison(table: Any, figure: Figure | None = None) -> Figure:
     There is one panel for each delay, with the machines along it. With one number of machines,
     the delay runs along a single panel, and with one setting each method gets a bar. Where
     different clusters have the same number of machines, each setting gets a panel of bars.
+
+    Clusters that differ in their number of hosts get the makespan and the hosts' time against
+    that number instead.
 
     Parameters
     ----------
@@ -44,7 +47,15 @@ def plot_comparison(table: Any, figure: Figure | None = None) -> Figure:
     table = pa.table(table) if hasattr(table, "__arrow_c_stream__") else pa.table({})
     if not len(table) or not set(_COLUMNS) <= set(table.column_names):
         raise CommschedError(f"expected rows from compare, with the columns {', '.join(_COLUMNS)}")
-    rows = table.select([name for name in table.column_names if name in _USED]).to_pylist()
+    rows = table.to_pylist()
+    if not any(row.get("fits", True) for row in rows):
+        raise CommschedError("there is nothing to draw, as the graph fits none of the settings")
+    if figure is None:
+        figure = new_figure()
+    if series := host_series(rows):
+        draw_hosts(figure, series)
+        return figure
+    rows = [row for row in rows if row.get("fits", True)]
     for row in rows:
         bound = row["lower_bound"]
         row[_LIMIT] = row["speedup"] * (row["makespan"] / bound if bound else math.nan)
@@ -59,8 +70,6 @@ def plot_comparison(table: Any, figure: Figure | None = None) -> Figure:
     if "cluster" in table.column_names:  # whose own delays are not in the column `delay`
         words, measure = {"delay": "added delay"}, "speed-up over the fastest machine"
     across, down = min(len(panels), _PANELS_ACROSS), math.ceil(len(panels) / _PANELS_ACROSS)
-    if figure is None:
-        figure = new_figure()
     figure.set_size_inches(3.6 + 3.4 * across, 3.6 * down)
     methods = list(dict.fromkeys(row["method"] for row in rows))
     for place, value in enumerate(panels):

@@ -170,7 +170,7 @@ def test_clusters_stand_beside_numbers_of_machines(dag, table):
     panels = cs.plot_comparison(mixed.to_pandas(), Figure()).axes
     titles = [ax.get_title().replace("\n", " ") for ax in panels]
     assert titles == ["machines: 4, delay: 0", words, f"{words} (2)"]
-    growing = cs.compare(dag, [cs.Cluster([2] * hosts) for hosts in (1, 2)], 3, methods="list")
+    growing = cs.compare(dag, [cs.Cluster([cores] * 2) for cores in (1, 2)], 3, methods="list")
     assert [ax.get_title() for ax in cs.plot_comparison(growing, Figure()).axes] == [
         "added delay: 3"
     ]
@@ -209,3 +209,61 @@ def test_methods_that_cannot_keep_to_limits_are_left_out():
     table = cs.compare(dag, cs.Cluster([1, 1], kind=["cpu", "gpu"]))
     assert table["method"].to_pylist() == ["auto", "fast", "list", "copy", "grow"]
     assert (table["speedup"][0].as_py(), table["gap"][0].as_py()) == (2, 0)
+
+
+# Two jobs fit side by side in 8 GB, and one in 4 GB.
+WIDE = "job,parents,duration,cpus,mem\n" + "".join(f"{job},,30 min,2,3 GB\n" for job in "abcd")
+NEEDS = {"cores": "cpus", "working_memory": "mem"}
+
+
+@pytest.mark.filterwarnings("ignore::commsched.CommschedWarning")
+def test_how_many_hosts_and_whether_it_fits(tmp_path):
+    (path := tmp_path / "jobs.csv").write_text(WIDE)
+    hosts = [cs.Cluster([4] * count, memory=gb * 1e9) for count in (1, 4) for gb in (2, 4, 8)]
+    table = cs.compare(cs.read(path, columns=NEEDS), hosts, methods="list")
+    found = table.to_pydict()
+    assert found["fits"] == [False, True, True] * 2
+    assert found["makespan"] == [None, 7200, 3600, None, 1800, 1800]
+    assert found["host_hours"] == [None, 2, 1, None, 2, 2]
+    assert found["peak_memory"][:3] == [None, 3e9, 6e9]
+    assert "fits no host" in found["reason"][0] and found["reason"][1] is None
+    figure = cs.plot_comparison(table.to_pandas(), Figure())
+    times, costs = ([line.get_xydata().tolist() for line in ax.lines] for ax in figure.axes)
+    assert times == [[], [[1, 2], [4, 0.5]], [[1, 1], [4, 0.5]]]
+    assert costs == [[], [[1, 2], [4, 2]], [[1, 1], [4, 2]]]
+    assert figure.legends[0].get_texts()[0].get_text().endswith("2 GB: does not fit")
+    assert len(cs.plot_comparison(table[:3], Figure()).axes) == 2  # a panel for each that fits
+    with pytest.raises(cs.CommschedError, match="fits none"):
+        cs.plot_comparison(table[:1], Figure())
+
+
+def test_the_command_marks_what_does_not_fit(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "jobs.csv").write_text(WIDE)
+    flags = "--column cores=cpus --column working_memory=mem --cores 4 --memory 2GB,8GB"
+    for output in "runs.json", "runs.csv":
+        assert main(f"compare jobs.csv {flags} --methods list -o {output}".split()) == 0
+    header, small, large, reason = capsys.readouterr().out.splitlines()[:4]
+    assert "host-hours  peak memory" in header and "does not fit (1)" in small
+    assert large.split()[-12:-8] == ["0", "1.00", "6", "GB"]
+    assert reason.startswith("(1) job 'a' fits no host")
+    written = json.loads((tmp_path / "runs.json").read_text())["rows"]
+    for rows in written, pa.csv.read_csv("runs.csv").to_pylist():
+        assert [(row["fits"], row["makespan"]) for row in rows] == [(False, None), (True, 3600)]
+
+
+def test_results_that_do_not_fit_are_marked_too():
+    dag = cs.Dag.from_edges([0, 1], [2, 2], [0, 1, 2], output=[4, 4, 4])
+    table = cs.compare(dag, [cs.Cluster([1], memory=size) for size in (11, 12)], methods="fast")
+    assert table["peak_memory"].to_pylist() == [None, 12]
+
+
+def test_plain_machines_limit_no_method_by_resources():
+    table = cs.compare(cs.generate.workflow(samples=2), 2)
+    assert "near-linear" in table["method"].to_pylist() and "hosts" not in table.column_names
+
+
+def test_memory_in_another_unit_gets_a_warning():
+    dag = cs.Dag.from_edges([], [], [0], working_memory=[16])
+    with pytest.warns(cs.CommschedWarning, match="no job takes more than 16 bytes"):
+        cs.schedule(dag, cs.Cluster([1], memory="8 GB"), method="fast")

@@ -123,10 +123,11 @@ def json_blocks(tables: Iterable[pa.Table], stamp: stamps.Stamp) -> Blocks:
     for number, table in enumerate(tables):
         parts: list[str | pa.Array] = []
         for name, column in _arrays(table).items():
-            parts += [
-                f', "{name}": ' if parts else f',\n{{"{name}": ',
-                _in_quotes(column, _JSON_ESCAPES),
-            ]
+            if pa.types.is_floating(column.type):
+                column = pc.if_else(pc.is_finite(column), column, pa.nulls(len(column)))
+            values = cells.one_array(_in_quotes(column, _JSON_ESCAPES))
+            values = pc.coalesce(values, _literal("null"))
+            parts += [f', "{name}": ' if parts else f',\n{{"{name}": ', values]
         block = content(_concatenated(*parts, "}"))
         yield block[1:] if number == 0 else block
     yield b"\n]}\n"

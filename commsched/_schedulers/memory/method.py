@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from itertools import count
 
-from commsched._errors import CommschedError
+from commsched._errors import NoRoom
 from commsched._machines.feasibility import true_plan
 from commsched._machines.problem import Placement
 from commsched._runtime.control import Run
@@ -63,7 +63,7 @@ def _fit(
 ) -> None:
     setting, standings = search.setting, search.standings
     if method not in _SEARCHING:
-        raise CommschedError(
+        raise NoRoom(
             f"method {method!r} cannot keep results within a limit, and its plan needs "
             f"{standings.shortage()}: use 'auto' or 'fast'"
         )

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from commsched._errors import CommschedError
+from commsched._errors import NoRoom
 from commsched._machines.problem import Placement
 from commsched._model.hosts import host_name
 from commsched._model.needs import MEMORY
@@ -63,7 +63,7 @@ class Standings:
             f"which has {self.memory_text(cluster.supply(MEMORY)[host])}"  # type: ignore[index]
         )
 
-    def refusal(self, advice: str) -> CommschedError:
+    def refusal(self, advice: str) -> NoRoom:
         reached, least = self.nearest.max(), self.memory_text(self.least_peak)
         if self.least_peak <= self.setting.capacity.max():
             proof = f"Less is not proven impossible: {advice}"
@@ -71,7 +71,7 @@ class Standings:
             proof = f"Less than {least} is proven impossible"
         else:
             proof = "Less is proven impossible"
-        return CommschedError(
+        return NoRoom(
             "found no plan whose results fit into memory: "
             f"the least peak that was reached is {self.shortage()}. {proof}"
         )
