@@ -25,7 +25,7 @@ class Job(NamedTuple):
 class Computation(NamedTuple):
     """A graph for Dask, and the jobs that stand for its tasks."""
 
-    tasks: Mapping[Any, Any]
+    tasks: dict[Any, Any]
     annotations: Mapping[str, Mapping[Any, Any]]  # by kind and key
     left_to_dask: Mapping[Any, Any]  # some of the tasks
     jobs: list[Job]  # parents first
@@ -41,7 +41,7 @@ class Computation(NamedTuple):
 
 
 def computation_of(
-    tasks: Mapping[Any, Any], annotations: Mapping[str, Mapping[Any, Any]], wanted: Collection[Any]
+    tasks: dict[Any, Any], annotations: Mapping[str, Mapping[Any, Any]], wanted: Collection[Any]
 ) -> Computation:
     """A job for each task that works inside a run, but for aliases, which only rename a result."""
     left = _left_to_dask(tasks, annotations)

@@ -13,7 +13,7 @@ from distributed import Client
 
 from commsched._formats.dask import internals
 from commsched._formats.dask.internals import Task
-from commsched.dask._cluster_lock import ClusterLock, serve_locks
+from commsched.dask._reservations import ClusterLock, serve_reservations
 
 
 class ClientLookalike:
@@ -40,7 +40,7 @@ def with_cluster_locks(tasks: dict[Any, Any], client: Client) -> dict[Any, Any]:
     """
     if not internals.process_locks_exist() or not (tokens := set(_write_locks(tasks.values()))):
         return tasks
-    client.run_on_scheduler(serve_locks)
+    client.run_on_scheduler(serve_reservations)
     return _relocked_all(tasks, tokens)
 
 

@@ -23,10 +23,10 @@ from commsched._runtime.collector import collector_paused
 from commsched.dask._execution.execution import Execution, announce
 from commsched.dask._execution.pace import Pace
 from commsched.dask._execution.preparing import common_priority, prepare
-from commsched.dask._execution.scripts import WorkerRoute
 from commsched.dask._jobs import CONSTRAINTS, Computation, computation_of
 from commsched.dask._locks import ClientLookalike, with_cluster_locks
 from commsched.dask._planning.choosing import best_plan
+from commsched.dask._planning.cutting import WorkerRoute
 from commsched.dask._planning.estimates import Estimator
 from commsched.dask._planning.purity import safe_to_copy
 from commsched.dask._planning.site import site_of

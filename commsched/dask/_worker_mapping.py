@@ -1,7 +1,7 @@
 """Which worker each machine of a user's plan goes to, and where its jobs must stay."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,16 +9,21 @@ import numpy as np
 from commsched._errors import CommschedError
 from commsched._model.cluster import ClusterData
 from commsched._model.demands import FREE, Demands, as_hosts, new_demands, unit_name
+from commsched._model.needs import CORES
 from commsched._model.plan import Plan
 from commsched._runtime.arrays import Flags
 from commsched.dask._workers import WorkerInfo, dealt_threads
 
 _NAMES_SHOWN = 8
 
+# For a job, the hosts that could run it, each with the workers that stand for it.
+_AbleHosts = Callable[[int], Mapping[int, Sequence[WorkerInfo]]]
+
 
 class WorkerMapping(NamedTuple):
     worker_of: dict[int, WorkerInfo]  # by machine; empty if there are no workers
     allowed: dict[int, Sequence[WorkerInfo]]  # by job, unless it may run anywhere
+    able_hosts: _AbleHosts
 
 
 class _Bound(NamedTuple):
@@ -28,21 +33,32 @@ class _Bound(NamedTuple):
     grouped: Flags
     takes_memory: Flags  # where a host could run out
     by_kind: Flags
+    by_supply: Flags  # it holds memory or a named resource, of which hosts have different amounts
 
 
 def map_to_workers(plan: Plan, workers: Sequence[WorkerInfo]) -> WorkerMapping:
     """Raises if the workers cannot keep to what the graph asks of its hosts."""
     cluster = as_hosts(plan.dag, plan.cluster or plan.machines)
     if not isinstance(cluster, ClusterData):
-        return WorkerMapping(_dealt(plan, workers) if workers else {}, {})
+        return WorkerMapping(_dealt(plan, workers) if workers else {}, {}, lambda _: {})
     demands = new_demands(plan.dag, cluster)
     bound = _bound(plan, demands)
     # Where the graph tells hosts apart, one without a name goes by its number.
-    by_name = cluster.names or np.any(bound.pinned | bound.by_kind | bound.takes_memory)
-    named = _named_hosts(cluster, workers) if by_name else {}
+    apart = bound.pinned | bound.by_kind | bound.takes_memory | bound.by_supply
+    named = _named_hosts(cluster, workers) if cluster.names or apart.any() else {}
     _require_workers(plan, cluster, bound, named, workers)
-    worker_of = _by_host(plan, bound.grouped, named, workers) if workers else {}
-    return WorkerMapping(worker_of, _allowed_workers(plan, demands, bound, named, worker_of))
+    together = bound.grouped | _holds_results(plan, demands)
+    worker_of = _by_host(plan, cluster, together, named, workers) if workers else {}
+    of_host: dict[int, dict[WorkerInfo, None]] = {}
+    for machine, worker in worker_of.items():
+        of_host.setdefault(int(cluster.host[machine]), {})[worker] = None
+    standing_in = {host: [*some] for host, some in of_host.items()} | named
+
+    def able(job: int) -> dict[int, Sequence[WorkerInfo]]:
+        hosts = np.flatnonzero(demands.work[job, demands.kind] < np.inf).tolist()
+        return {host: standing_in.get(host, ()) for host in hosts}
+
+    return WorkerMapping(worker_of, _allowed_workers(plan, demands, bound, able, worker_of), able)
 
 
 def _dealt(plan: Plan, workers: Sequence[WorkerInfo]) -> dict[int, WorkerInfo]:
@@ -53,7 +69,22 @@ def _dealt(plan: Plan, workers: Sequence[WorkerInfo]) -> dict[int, WorkerInfo]:
 def _bound(plan: Plan, demands: Demands) -> _Bound:
     by_job = demands.pin != FREE, demands.group != FREE, demands.memory > 0
     by_row = (flags[plan.job] if len(flags) else np.zeros(len(plan.job), bool) for flags in by_job)
-    return _Bound._make([*by_row, np.full(len(plan.job), plan.dag.needs.duration is not None)])
+    by_kind = np.full(len(plan.job), plan.dag.needs.duration is not None)
+    by_supply = _holds_results(plan, demands) & (len(set(demands.capacity)) > 1)
+    names, held, supply = demands.scarce
+    for name, amounts, has in zip(names, held.T, supply.T, strict=True):
+        by_supply |= (amounts[plan.job] > 0) & (name != CORES and len(set(has)) > 1)
+    return _Bound._make([*by_row, by_kind, by_supply])
+
+
+def _holds_results(plan: Plan, demands: Demands) -> Flags:
+    """By row: whether results could fill its host. Two workers would each hold a copy of them."""
+    output = plan.dag.needs.output
+    if output is None:
+        return np.zeros(len(plan.job), bool)
+    amounts = output, plan.dag.needs.working_memory, plan.dag.needs.memory
+    total = sum(each[plan.job].sum() for each in amounts if each is not None)
+    return demands.capacity[plan.hosts] < total
 
 
 def _host_label(cluster: ClusterData, host: int) -> str:
@@ -88,6 +119,7 @@ def _require_workers(
         (bound.pinned, "is pinned to"),
         (bound.by_kind, "is planned for the kind of"),
         (bound.takes_memory, "is planned for the memory of"),
+        (bound.by_supply, "is planned for the memory or resources of"),
     ):
         for row in np.flatnonzero(rows & unknown)[:1]:
             raise CommschedError(
@@ -101,11 +133,15 @@ def _require_workers(
 
 def _by_host(
     plan: Plan,
+    cluster: ClusterData,
     grouped: Flags,
     named: Mapping[int, Sequence[WorkerInfo]],
     workers: Sequence[WorkerInfo],
 ) -> dict[int, WorkerInfo]:
-    host_of = dict(zip(plan.machine.tolist(), plan.hosts.tolist(), strict=True))
+    used = np.unique(plan.machine)
+    if plan.dag.needs.cores is not None:  # a row names just one of the cores that it takes
+        used = np.flatnonzero(np.isin(cluster.host, plan.hosts))
+    host_of = dict(zip(used.tolist(), cluster.host[used].tolist(), strict=True))
     with_groups = set(plan.machine[grouped].tolist())
     machines_of: dict[int, list[int]] = {}
     for machine in sorted(host_of, key=lambda machine: (machine not in with_groups, machine)):
@@ -149,19 +185,19 @@ def _allowed_workers(
     plan: Plan,
     demands: Demands,
     bound: _Bound,
-    named: Mapping[int, Sequence[WorkerInfo]],
+    able: _AbleHosts,
     worker_of: Mapping[int, WorkerInfo],
 ) -> dict[int, Sequence[WorkerInfo]]:
     """Each case keeps to the needs of those after it too, since the plan does."""
     allowed: dict[int, Sequence[WorkerInfo]] = {}
     hosts = plan.hosts
-    for row in np.flatnonzero(np.any(bound, axis=0)).tolist():
+    too_large = np.isinf(demands.work).any(axis=1)[plan.job] & bool(worker_of)  # for some host
+    for row in np.flatnonzero(np.any(bound, axis=0) | too_large).tolist():
         job = int(plan.job[row])
         if bound.grouped[row] or bound.takes_memory[row]:
             allowed[job] = [*allowed.get(job, ()), worker_of[plan.machine[row]]]
         elif bound.pinned[row]:
-            allowed[job] = named[hosts[row]]
+            allowed[job] = able(job)[hosts[row]]
         else:
-            able = (demands.work[job, demands.kind] < np.inf).tolist()
-            allowed[job] = [worker for host, some in named.items() if able[host] for worker in some]
+            allowed[job] = [worker for some in able(job).values() for worker in some]
     return allowed

@@ -8,7 +8,7 @@ from distributed import Client, LocalCluster
 
 import commsched as cs
 from commsched._model.rows import schedule_from_table
-from commsched.dask._cluster_lock import IN_USE
+from commsched.dask._reservations import IN_USE
 from tests.dask.tasks import checksum, count_leftovers, wait_until
 
 

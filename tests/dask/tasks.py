@@ -130,3 +130,21 @@ class OneCallAtATime:
     def __setitem__(self, index, value):
         self.call()
         log(self.folder / "written", index[0].start)
+
+
+BLOCKS = weakref.WeakSet()
+
+
+class Block:
+    """A result that claims a size. `held` counts those that are alive in this process."""
+
+    def __init__(self, size, made_by=None):
+        self.size, self.made_by = size, made_by
+        BLOCKS.add(self)
+
+    def __reduce__(self):
+        return Block, (self.size, self.made_by)
+
+    @staticmethod
+    def held():
+        return sum(block.size for reference in [*BLOCKS.data] if (block := reference()))

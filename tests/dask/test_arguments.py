@@ -23,6 +23,7 @@ def test_bad_arguments_are_refused(client):
         (lambda: Scheduler(client, durations={"a": float("nan")}), r"durations\['a'\]"),
         (lambda: run(plan.dag, checksum, client), "Schedule"),
         (lambda: run(plan, 3, client), "callable"),
+        (lambda: run(plan, checksum, client, retries=-1), "retries"),
         (lambda: run(plan_of(["ab"], [("a", 0, 0)], 1, 0), checksum, client), "never scheduled"),
     ]:
         with pytest.raises(cs.CommschedError, match=message):

@@ -66,7 +66,7 @@ def test_where_hosts_go(cores, names, workers, expected):
         WorkerInfo(str(at), f"w{at}", computer, int(threads), 0)
         for at, (computer, threads) in enumerate(workers.split())
     ]
-    worker_of, _ = map_to_workers(on_every_core(cs.Cluster(cores, names=names))._data, workers)
+    worker_of, *_ = map_to_workers(on_every_core(cs.Cluster(cores, names=names))._data, workers)
     assert "".join(worker_of[machine].address for machine in range(sum(cores))) == expected
 
 

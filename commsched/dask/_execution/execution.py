@@ -3,7 +3,7 @@
 import logging
 import threading
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import partial
 from types import MappingProxyType
 from typing import Any, Self
@@ -14,10 +14,11 @@ from commsched._formats.dask import internals
 from commsched._formats.dask.internals import Task, TaskRef
 from commsched.dask._execution.pace import Pace
 from commsched.dask._execution.pins import Pins
-from commsched.dask._execution.scripts import WorkerRoute, add_runs
+from commsched.dask._execution.scripts import add_runs
 from commsched.dask._execution.stores import Stores
 from commsched.dask._execution.submission import Submission
 from commsched.dask._jobs import Computation
+from commsched.dask._planning.cutting import WorkerRoute
 from commsched.dask._reasons import HandOver, Reason
 from commsched.dask._worker.messages import Inventory, Measure, Report, Script, end_key
 from commsched.dask._worker.tasks import claim
@@ -41,6 +42,7 @@ class Execution:
         self._client, self._computation, self._options = client, computation, options
         self._stores, self._pins = Stores(client), Pins(client)
         self._job_of_slot: list[int] = []
+        self._values: dict[int, Any] = {}  # the wanted results that have arrived, by job
         self._keepers: dict[str, Future] = {}
         self._futures: list[Future] = []
         # Made ahead of its task, so that a restart cancels it at any time from now on.
@@ -65,6 +67,8 @@ class Execution:
         """The wanted results by key. Empties `scripts`, which may be large. Raises `HandOver`."""
         computation = self._computation
         self._job_of_slot = route.cut.copies.job
+        # Where memory is granted, a result for the client must not keep its room to the end.
+        early = {slot for one in scripts.values() if one.queue for slot in one.results}
         self._stores.open(scripts)
         scripts.clear()
         submission = Submission(computation.left_to_dask, computation.annotations)
@@ -74,16 +78,19 @@ class Execution:
         futures = submission.start(self._client, [*awaited, *keepers.values()], **self._options)
         self._futures = futures[: len(awaited)]
         self._keepers = dict(zip(keepers, futures[len(awaited) :], strict=True))
-        self._watch(pace)
-        values = self._collect()
+        self._watch(pace, early)
+        self._collect()
+        if not self._values.keys() >= set(computation.results.values()):
+            raise HandOver(Reason.LOST_WORKER)
         borrowed = self._client.gather(self._futures[1:]) if len(awaited) > 1 else []
-        return {
-            **{key: values[job] for key, job in computation.results.items()},
-            **dict(zip(computation.borrowed_results, borrowed, strict=True)),
-        }
+        return self._arrived() | dict(zip(computation.borrowed_results, borrowed, strict=True))
 
-    def _watch(self, pace: Pace | None) -> None:
-        """Return when the last run has ended."""
+    def _arrived(self) -> dict[Any, Any]:
+        results = self._computation.results.items()
+        return {key: self._values[job] for key, job in results if job in self._values}
+
+    def _watch(self, pace: Pace | None, early: set[int]) -> None:
+        """Return when the last run has ended. The `early` slots are collected as they are made."""
         ended, began = threading.Event(), time.monotonic()
         self._end.add_done_callback(lambda _: ended.set())
         pause = least = max(_LEAST_PAUSE, _PAUSE_PER_WORKER * len(self._stores.addresses))
@@ -97,6 +104,11 @@ class Execution:
             if reason is not None and not ended.is_set():
                 raise HandOver(reason)
             pause = max(min(_PAUSE_OVER_ELAPSED * elapsed, _LONGEST_PAUSE), least)
+            if any(slot in early for report in reports for slot in report.finished):
+                self._collect()
+                pause = 0.0
+            elif len(early) > 1:
+                pause = least
         self._raise_any_error()
 
     def _raise_any_error(self) -> None:
@@ -115,7 +127,7 @@ class Execution:
         if self._end.cancelled():
             self._end.result()
 
-    def _ask_all(self, action: str) -> Iterable[Any]:
+    def _ask_all(self, action: str) -> Collection[Any]:
         answers = self._stores.ask(action)
         if len(answers) < len(self._stores.addresses):
             raise HandOver(Reason.LOST_WORKER)
@@ -126,13 +138,11 @@ class Execution:
         growth = max(internals.most_workers(self._client) / len(threads), 1)
         return growth * sum(threads.values())
 
-    def _collect(self) -> dict[int, Any]:
-        """The results by job."""
-        values: dict[int, Any] = {}
-        for slots, results, measures in self._ask_all("collect"):
-            values.update(zip(map(self._job_of_slot.__getitem__, slots), results, strict=True))
-            self.measures.append(measures)
-        return values
+    def _collect(self) -> None:
+        answers = self._ask_all("collect")
+        self.measures[:] = [measures for _, _, measures in answers]
+        for slots, values, _ in answers:
+            self._values.update(zip(map(self._job_of_slot.__getitem__, slots), values, strict=True))
 
     def hand_over(
         self, reason: Reason, allowed: Mapping[int, Sequence[WorkerInfo]] = MappingProxyType({})
@@ -146,17 +156,19 @@ class Execution:
         submission = Submission(computation.tasks, computation.annotations)
         for number, workers in allowed.items():
             job = computation.jobs[number]
-            submission.add(job.task, **self._pins.require(job, workers))
+            submission.add(computation.tasks[job.key], **self._pins.require(job, workers))
         self._raise_if_dropped()
         busy_workers = self._salvage(submission, reason) if self._stores.addresses else set()
         self._pins.apply_to_results()
         self._raise_if_dropped()
-        wanted = submission.start(self._client, computation.wanted, **self._options)
+        arrived = self._arrived()
+        keys = [key for key in computation.wanted if key not in arrived]
+        wanted = submission.start(self._client, keys, **self._options)
         # Only now, or Dask would free the results that it has been given.
         _release([self._end, *self._futures])
         self._futures = wanted
         _release(self._keepers.pop(address) for address in self._keepers.keys() - busy_workers)
-        return dict(zip(computation.wanted, self._pins.gather(wanted), strict=True))
+        return arrived | dict(zip(keys, self._pins.gather(wanted), strict=True))
 
     def _salvage(self, submission: Submission, reason: Reason) -> set[str]:
         """Stop the runs without repeating a job. Returns the workers that are still in one."""
@@ -175,7 +187,8 @@ class Execution:
             self._futures.append(internals.future_for(self._client, jobs[job].key))
         self._stores.give_to_dask(gifts)
         for job in running.keys() - held.keys():
-            (address, slot), key, task = running[job], jobs[job].key, jobs[job].task
+            (address, slot), key = running[job], jobs[job].key
+            task = self._computation.tasks[key]
             names = list(task.dependencies)
             stand_in = partial(claim, self._stores.token, address, slot, task, names)
             pin = self._pins.prefer(key, address)

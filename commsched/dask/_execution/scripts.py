@@ -5,26 +5,18 @@ Results pass between the workers' stores. Dask only starts each run once those t
 
 import math
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from typing import Any
 
 from commsched._formats.dask.internals import Task, TaskRef
 from commsched.dask._execution.submission import Submission
 from commsched.dask._jobs import Job
-from commsched.dask._planning.cutting import RunCut
+from commsched.dask._planning.cutting import WorkerRoute
 from commsched.dask._worker.messages import Script, Step, end_key
 from commsched.dask._worker.packing import Packed
 from commsched.dask._worker.tasks import execute, join, keep
 
-
-class WorkerRoute(NamedTuple):
-    """A plan as it is carried out."""
-
-    cut: RunCut
-    address_of: Mapping[int, str]  # by machine
-
-    def address_of_slot(self, slot: int) -> str:
-        return self.address_of[self.cut.copies.machine[slot]]
+_RunTask = tuple[int, Iterable[int], Iterable[int]]  # its machine, its slots, the runs before it
 
 
 def scripts_of(
@@ -32,7 +24,10 @@ def scripts_of(
 ) -> dict[str, Script]:
     copies = route.cut.copies
     where = [route.address_of[machine] for machine in copies.machine]
-    scripts = {address: Script({}, Counter(), [], math.inf) for address in dict.fromkeys(where)}
+    queues = route.queues or {}
+    scripts = {
+        at: Script({}, Counter(), [], math.inf, queues.get(at)) for at in dict.fromkeys(where)
+    }
     for number, run in enumerate(route.cut.runs):
         address = where[run[0]]
         steps = scripts[address].runs[number] = []
@@ -44,7 +39,8 @@ def scripts_of(
             )
             source_of = {copies.job[source]: source for source in copies.sources[slot]}
             sources, task = [source_of[parent] for parent in parents], packed[copies.job[slot]]
-            steps.append(Step(slot, name, kind, task, names, sources, borrowed, receivers))
+            unasked = () if queues else receivers
+            steps.append(Step(slot, name, kind, task, names, sources, borrowed, unasked))
             used += sources + [slot] * len(receivers)
         scripts[address].uses.update(used)
     for slot in result_slots:
@@ -65,6 +61,30 @@ def add_runs(
     def key_of(number: int) -> tuple[str, int]:
         return f"commsched-run-{token}", number
 
+    last_run: dict[int, int] = {}  # by machine
+    for number, (machine, slots, before) in enumerate(
+        _lanes(route) if route.queues else _runs(route)
+    ):
+        borrowed = list(
+            {key for slot in slots for _, key in jobs[route.cut.copies.job[slot]].borrowed}
+        )
+        inputs = map(TaskRef, [*borrowed, *map(key_of, before)])
+        pin(route.address_of[machine], 0, key_of(number), execute, token, number, borrowed, *inputs)
+        last_run[machine] = number
+
+    addresses = dict.fromkeys(route.address_of[machine] for machine in last_run)
+    keepers = {address: (f"commsched-keep-{token}", at) for at, address in enumerate(addresses)}
+    # Dask refuses to retire the last worker only if it knows of a result there.
+    anchors = {address: (f"commsched-anchor-{token}", at) for at, address in enumerate(addresses)}
+    for address in addresses:  # before any run takes the thread
+        pin(address, 2, keepers[address], keep, token)
+        pin(address, 2, anchors[address], join)
+    inputs = map(TaskRef, [*map(key_of, last_run.values()), *anchors.values()])
+    pin(route.address_of_slot(route.cut.runs[-1][0]), 1, end_key(token), join, *inputs)
+    return keepers
+
+
+def _runs(route: WorkerRoute) -> Iterator[_RunTask]:
     copies, runs, _ = route.cut
     run_of = {slot: number for number, run in enumerate(runs) for slot in run}
     # For each machine, the latest run of each machine that it has waited for, or has run itself.
@@ -78,18 +98,12 @@ def add_runs(
             if other != machine and sender > latest.get(other, -1):
                 before[other] = sender
         latest.update({**before, machine: number})
-        borrowed = list({key for slot in run for _, key in jobs[copies.job[slot]].borrowed})
-        inputs = map(TaskRef, [*borrowed, *map(key_of, before.values())])
-        pin(route.address_of[machine], 0, key_of(number), execute, token, number, borrowed, *inputs)
+        yield machine, run, before.values()
 
-    addresses = dict.fromkeys(route.address_of_slot(run[0]) for run in runs)
-    keepers = {address: (f"commsched-keep-{token}", at) for at, address in enumerate(addresses)}
-    # Dask refuses to retire the last worker only if it knows of a result there.
-    anchors = {address: (f"commsched-anchor-{token}", at) for at, address in enumerate(addresses)}
-    for address in addresses:  # before any run takes the thread
-        pin(address, 2, keepers[address], keep, token)
-        pin(address, 2, anchors[address], join)
-    last_runs = [key_of(latest[machine]) for machine, latest in known.items() if latest]
-    inputs = map(TaskRef, [*last_runs, *anchors.values()])
-    pin(route.address_of_slot(runs[-1][0]), 1, end_key(token), join, *inputs)
-    return keepers
+
+def _lanes(route: WorkerRoute) -> Iterator[_RunTask]:
+    """A task for each machine, which may take any job from its worker's queue."""
+    assert route.queues is not None
+    for machine in sorted(set(route.cut.copies.machine)):
+        grants = route.queues[route.address_of[machine]].grants
+        yield machine, (grant.slot for grant in grants if not grant.sender), ()

@@ -14,11 +14,12 @@ import numpy as np
 
 from commsched._machines.problem import new_problem, typical_delay
 from commsched._machines.replay.network import new_network, sited_rows
-from commsched._machines.replay.sources import find_sources
+from commsched._machines.replay.sources import Sources, find_sources
 from commsched._model.dag import DagData
 from commsched._model.plan import Plan
 from commsched._runtime.arrays import Floats, Ints
 from commsched._runtime.control import Run
+from commsched.dask._worker.messages import WorkerQueue
 
 # Short runs hand on results sooner; long ones pay Dask less often. These divisions of a
 # machine's work are tried in turn, while they shorten the whole.
@@ -53,6 +54,17 @@ class RunCut(NamedTuple):
     time: float  # predicted
 
 
+class WorkerRoute(NamedTuple):
+    """A plan as it is carried out."""
+
+    cut: RunCut
+    address_of: Mapping[int, str]  # by machine
+    queues: Mapping[str, WorkerQueue] | None = None  # if it is followed row by row
+
+    def address_of_slot(self, slot: int) -> str:
+        return self.address_of[self.cut.copies.machine[slot]]
+
+
 def parent_lists(dag: DagData) -> list[list[int]]:
     parents = dag.graph.parents.tolist()
     return [parents[first:last] for first, last in pairwise(dag.graph.parent_start.tolist())]
@@ -69,6 +81,10 @@ def copies_of(
     network = new_network((*dag.graph[:2], np.empty(0), np.empty(0)), links)
     columns = (each.astype(np.int32) for each in (job_of, site, host[site]))
     found = find_sources(network, sited_rows(*columns, *[ends.astype(float)] * 2), Run())
+    return copy_rows(dag, job_of, machine_of, found)
+
+
+def copy_rows(dag: DagData, job_of: Ints, machine_of: Ints, found: Sources) -> CopyRows:
     jobs, machines, feeding = job_of.tolist(), machine_of.tolist(), found.row.tolist()
     sources = [feeding[first:last] for first, last in pairwise(found.first.tolist())]
     here: list[list[int]] = [[] for _ in jobs]

@@ -4,7 +4,10 @@ import asyncio
 from collections.abc import Awaitable, Callable
 from typing import Any
 
+from distributed import Worker
+
 from commsched._formats.dask import internals
+from commsched.dask._worker.messages import OPERATION
 
 _SECONDS_BETWEEN_LOOKS = 0.5
 
@@ -29,3 +32,13 @@ async def while_present(
         finally:
             answer.cancel()
     return None
+
+
+async def ask(worker: Worker, address: str, token: str, action: str, **details: Any) -> Any:
+    """Put a question to another worker's store. None if that is gone."""
+    question = {"token": token, "action": action, "details": details}
+    return await while_present(
+        internals.scheduler_of(worker),
+        [address],
+        lambda _: internals.call_peer(worker, address, OPERATION, **question),
+    )

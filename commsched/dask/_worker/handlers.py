@@ -12,8 +12,8 @@ from distributed.protocol import to_serialize
 from commsched._formats.dask import internals
 from commsched._runtime.collector import collector_paused
 from commsched.dask._reasons import Reason
-from commsched.dask._worker.calls import while_present
 from commsched.dask._worker.messages import OPERATION
+from commsched.dask._worker.ordered import OrderedStore
 from commsched.dask._worker.shutdown import GracefulShutdown
 from commsched.dask._worker.store import STORES, Store
 
@@ -34,23 +34,17 @@ async def listen(dask_worker: Worker) -> None:
         await internals.add_plugin(dask_worker, GracefulShutdown(), OPERATION)
 
 
-async def ask(worker: Worker, address: str, token: str, action: str, **details: Any) -> Any:
-    """Put a question to another worker's store. None if that is gone."""
-    question = {"token": token, "action": action, "details": details}
-    return await while_present(
-        internals.scheduler_of(worker),
-        [address],
-        lambda _: internals.call_peer(worker, address, OPERATION, **question),
-    )
-
-
 def _open(worker: Worker, token: str, script: memoryview) -> bool:
     with collector_paused():
-        STORES[worker.address, token] = Store(worker, token, pickle.loads(script))
+        loaded = pickle.loads(script)
+        kind = Store if loaded.queue is None else OrderedStore
+        STORES[worker.address, token] = kind(worker, token, loaded)
     return True
 
 
 def _report(store: Store) -> Any:
+    store.release(store.collected)
+    store.collected = []
     if internals.is_leaving(store.worker):
         store.stop(Reason.LOST_WORKER)
     elif internals.is_paused(store.worker):
@@ -63,9 +57,9 @@ def _deliver(store: Store, slots: Sequence[int], values: Sequence[Any]) -> bool:
 
 
 def _collect(store: Store) -> Any:
-    slots = list(store.results)
-    if any(slot not in store.values for slot in slots):
-        return None
+    """The results for the client that are new. Its next call for a report says that it has them."""
+    slots = store.collected = [slot for slot in store.results if slot in store.values]
+    store.results.difference_update(slots)
     return slots, store.to_send(slots), store.measures()
 
 
@@ -99,6 +93,8 @@ async def _outcome(store: Store, slot: int) -> dict[str, Any] | None:
 _ACTIONS: dict[str, Callable[..., Any]] = {
     "report": _report,
     "deliver": _deliver,
+    "request": OrderedStore.request,
+    "turn": OrderedStore.give_turn,
     "collect": _collect,
     "freeze": _freeze,
     "adopt": _adopt,

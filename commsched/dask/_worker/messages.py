@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from commsched.dask._reservations import Reservation
 from commsched.dask._worker.packing import Packed
 
 OPERATION = "commsched"  # the name under which a worker takes our messages
@@ -30,6 +31,27 @@ class Step(NamedTuple):
     receivers: Sequence[str]  # the other workers that need the result
 
 
+class Grant(NamedTuple):
+    """What a worker sets aside to run a copy, or to receive its result."""
+
+    slot: int
+    output: float  # memory, until the result has been used
+    working: float  # memory, while the job runs
+    sender: str | None  # of a result to receive
+    reservation: Reservation | None = None  # of its host's resources, which it makes in its turn
+    next_turn: tuple[str, int] | None = None  # the worker and slot of the host's next row
+
+    @property
+    def bytes(self) -> float:
+        return self.output + self.working
+
+
+class WorkerQueue(NamedTuple):
+    grants: list[Grant]  # in the plan's order
+    room: float  # memory
+    first_turns: Sequence[int]  # the slot of each host's first row
+
+
 class Script(NamedTuple):
     """One worker's part of a plan."""
 
@@ -37,6 +59,7 @@ class Script(NamedTuple):
     uses: Counter[int]  # by slot: how often this worker reads, sends or returns the result
     results: list[int]  # the slots that go to the client
     most_bytes: float  # to hold at one time
+    queue: WorkerQueue | None  # if the plan is followed row by row. Then `runs` is by slot.
 
 
 class Report(NamedTuple):

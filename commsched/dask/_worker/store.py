@@ -6,7 +6,7 @@ neither gains nor loses a result, so that Dask can take them over. Once *closed*
 
 import threading
 import time
-from collections.abc import Awaitable, Callable, Iterable, Mapping
+from collections.abc import Awaitable, Callable, Generator, Iterable, Mapping
 from concurrent.futures import Future
 from typing import Any
 
@@ -18,7 +18,7 @@ from commsched.dask._reasons import Reason
 from commsched.dask._worker.memory import MemoryGuard
 from commsched.dask._worker.messages import Inventory, Measure, Report, Script, Step
 
-_SECONDS_BETWEEN_CHECKS = 0.1  # for cancellation, while an input is on its way
+SECONDS_BETWEEN_CHECKS = 0.1  # for cancellation, while an input is on its way
 
 # By worker's address and computation's token: several workers may live in one process.
 STORES: dict[tuple[str, str], "Store"] = {}
@@ -28,6 +28,7 @@ class Store:
     def __init__(self, worker: Worker, token: str, script: Script) -> None:
         self.worker, self.token = worker, token
         self.runs, self.results = script.runs, set(script.results)
+        self.collected: list[int] = []  # results that are on their way to the client
         self.shared_parts: dict[bytes, Any] = {}
         self.values: dict[int, Any] = {}
         self.outcomes: dict[int, Future[Any]] = {}  # of jobs that failed or outlasted the freeze
@@ -44,6 +45,12 @@ class Store:
         self._unreported: list[int] = []
         self._measures: dict[str, tuple[int, float, float]] = {}
 
+    def steps(self, number: int, cancelled: Callable[[], bool]) -> Generator[Step]:
+        """Those of a run. One that Dask starts a second time has none."""
+        steps = self.runs.pop(number, [])[::-1]
+        while steps:
+            yield steps.pop()
+
     def begin(self, step: Step, cancelled: Callable[[], bool]) -> list[Any] | None:
         """The job's inputs, once they have arrived. None if it is not to run."""
         with self._changed:
@@ -51,7 +58,7 @@ class Store:
                 try:
                     inputs = [self.values[slot] for slot in step.input_slots]
                 except KeyError:
-                    self._changed.wait(_SECONDS_BETWEEN_CHECKS)
+                    self._changed.wait(SECONDS_BETWEEN_CHECKS)
                 else:
                     self._began[step.slot] = time.perf_counter()
                     return inputs
@@ -110,8 +117,11 @@ class Store:
         for slot in slots:
             uses[slot] -= 1
             if not uses[slot]:
-                del self.values[slot]
-                self._held_bytes -= self._sizes.pop(slot)
+                self._drop(slot)
+
+    def _drop(self, slot: int) -> None:
+        del self.values[slot]
+        self._held_bytes -= self._sizes.pop(slot)
 
     def measures(self) -> dict[str, Measure]:
         with self._changed:

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from functools import partial
 from typing import Any
 
@@ -10,7 +10,8 @@ from distributed import Reschedule, get_worker, rejoin, secede
 
 from commsched._formats.dask import internals
 from commsched.dask._reasons import Reason
-from commsched.dask._worker.handlers import ask
+from commsched.dask._reservations import Reservation
+from commsched.dask._worker.calls import ask
 from commsched.dask._worker.messages import Step
 from commsched.dask._worker.outbox import Outbox
 from commsched.dask._worker.packing import unpack
@@ -37,17 +38,17 @@ def execute(token: str, number: int, keys: Sequence[Any], *inputs: Any) -> None:
 def _follow(
     store: Store, number: int, borrowed: Mapping[Any, Any], cancelled: Callable[[], bool]
 ) -> bool:
-    """Whether the run came to its end. One that Dask starts a second time does nothing."""
-    steps, outbox = store.runs.pop(number, [])[::-1], Outbox(store)
-    while steps:
-        step = steps.pop()
-        if (size := _take(store, step, borrowed, cancelled)) is None:
-            store.stop(Reason.LOST_WORKER)  # unless it had stopped: why else would Dask cancel it?
-            return False
-        for address in step.receivers:
-            outbox.add(address, step.slot, size)
-        if internals.has_seceded():
-            rejoin()  # the next job expects a thread of the pool
+    """Whether the run came to its end."""
+    outbox = Outbox(store)
+    with closing(store.steps(number, cancelled)) as steps:
+        for step in steps:
+            if (size := _take(store, step, borrowed, cancelled)) is None:
+                store.stop(Reason.LOST_WORKER)  # unless it had stopped: why else was it cancelled?
+                return False
+            for address in step.receivers:
+                outbox.add(address, step.slot, size)
+            if internals.has_seceded():
+                rejoin()  # the next job expects a thread of the pool
     outbox.send()
     return not store.stopped
 
@@ -73,6 +74,7 @@ def _take(
         _name_task(error, step.name)
         store.fail(step, error)
         raise
+    del inputs, values  # before their room is given to another job
     return store.finish(step, value, time.perf_counter() - began)
 
 
@@ -123,11 +125,20 @@ def claim(
 
 
 def call_with_inputs(
-    function: Callable[..., Any], job: Any, parents: list[Any], *inputs: Any
+    function: Callable[..., Any], retries: int, job: Any, parents: list[Any], *inputs: Any
 ) -> Any:
     """A job of `run`. Its key says nothing to the user, so even after a hand-over it is named."""
-    try:
-        return function(job, dict(zip(parents, inputs, strict=True)))
-    except Exception as error:
-        _name_task(error, job)
-        raise
+    while True:
+        try:
+            return function(job, dict(zip(parents, inputs, strict=True)))
+        except Exception as error:
+            if retries == 0 or isinstance(error, Reschedule):
+                _name_task(error, job)
+                raise
+        retries -= 1
+
+
+def call_reserved(by_worker: Mapping[str, Reservation], default: Reservation, *call: Any) -> Any:
+    """A job of `run` after a hand-over. It draws on the host that its worker stands for."""
+    with by_worker.get(get_worker().address, default).held():
+        return call_with_inputs(*call)
