@@ -78,7 +78,7 @@ def test_run_recomputes_copies_on_their_own_workers(client, tmp_path):
     rows = [("a", 0, 0), ("a", 1, 0), ("b", 0, 1), ("c", 1, 1), ("c", 1, 2)]
     results = run(plan_of(["ab", "ac"], rows, 2, 9), trail, client)
     assert len(results["b"]) == len(results["c"]) == 1 and results["b"] != results["c"]
-    assert logged(tmp_path / "log") == {"a": 2, "b": 1, "c": 1}
+    assert logged(tmp_path / "log") == {"a": 2, "b": 1, "c": 2}
 
 
 def test_machines_that_wait_on_each_other_do_not_deadlock(client):
