@@ -1,50 +1,67 @@
-"""The number of a schedule's transfers, without listing them."""
+"""The number of a schedule's transfers, without sorting its rows or finding their senders."""
+
+from typing import NamedTuple
 
 import numpy as np
 
+from commsched._analysis.timeline import group_by_job
 from commsched._machines.problem import Placement, Problem
-from commsched._machines.replay.network import Network, SitedRows, of_placement, of_plan
+from commsched._machines.replay.network import SitedRows, of_placement, of_plan
 from commsched._machines.replay.rows import NONE
-from commsched._machines.replay.sources import CopyIndex, copy_at_hand, index_copies
-from commsched._model.edges import parent_at, parent_edges
+from commsched._model.edges import child_at, child_edges
+from commsched._model.graph import Graph
 from commsched._model.plan import Plan
-from commsched._runtime.arrays import Ints
+from commsched._runtime.arrays import Floats, Ints, ints
 from commsched._runtime.control import Run, stopped, supervise
-from commsched._runtime.indexing import unsigned
+from commsched._runtime.indexing import between, unsigned
 from commsched._runtime.jit import kernel
-from commsched._runtime.sorting import grouped_order
+
+
+class _Sightings(NamedTuple):
+    first: Ints  # by job, into `rows`
+    rows: Ints
+    # By site.
+    result: Ints  # the last that it was seen to hold
+    since: Floats  # and from when
 
 
 def count_transfers(plan: Plan) -> int:
     """The pairs of a result and a site that needs it before making it itself."""
-    return supervise(lambda run: _counted(*of_plan(plan), run))
+    return supervise(lambda run: _counted(plan.dag.graph, of_plan(plan)[1], run))
 
 
 def transfers_in(problem: Problem, rows: Placement, run: Run) -> int:
     """`count_transfers`, for a scheduler."""
-    return _counted(*of_placement(problem, rows), run)
+    graph = Graph(*problem[:5], problem.transfer, problem.transfer)
+    return _counted(graph, of_placement(problem, rows)[1], run)
 
 
-def _counted(network: Network, rows: SitedRows, run: Run) -> int:
-    n_jobs = len(network.parent_start) - 1
-    by_site = grouped_order(rows.site.copy(), int(rows.site.max(initial=0)) + 1)
-    index, sent_to = index_copies(rows, n_jobs), np.full(n_jobs, NONE, np.int32)
-    with run.step("transfers", len(by_site)) as watch:
-        return _count(network, rows, index, by_site, sent_to, watch)
+def _counted(graph: Graph, rows: SitedRows, run: Run) -> int:
+    n_jobs, sites = len(graph.duration), int(rows.site.max(initial=0)) + 1
+    by_site = np.full(sites, NONE, np.int32), np.empty(sites)
+    seen = _Sightings(ints(n_jobs + 1), ints(len(rows.job)), *by_site)
+    with run.step("transfers", n_jobs) as watch:
+        return _count(graph, rows, seen, watch)
 
 
 @kernel
-def _count(
-    network: Network, rows: SitedRows, index: CopyIndex, by_site: Ints, sent_to: Ints, watch: Ints
-) -> int:
+def _count(graph: Graph, rows: SitedRows, seen: _Sightings, watch: Ints) -> int:
+    group_by_job(rows.job, seen.first, seen.rows)
     count = 0
-    for done in range(len(by_site)):
-        if stopped(watch, done):
+    for job in range(len(graph.duration)):
+        if stopped(watch, job):
             break
-        row = unsigned(by_site[done])
-        for edge in parent_edges(network, rows.job[row]):
-            parent = parent_at(network, edge)
-            if sent_to[parent] != rows.site[row] and copy_at_hand(rows, index, parent, row) == NONE:
-                sent_to[parent] = rows.site[row]
-                count += 1
+        for at in between(seen.first[job], seen.first[job + 1]):
+            row = unsigned(seen.rows[at])
+            site = unsigned(rows.site[row])
+            if seen.result[site] != job or rows.end[row] < seen.since[site]:
+                seen.result[site], seen.since[site] = job, rows.end[row]
+        for edge in child_edges(graph, job):
+            child = child_at(graph, edge)
+            for at in between(seen.first[child], seen.first[child + 1]):
+                row = unsigned(seen.rows[at])
+                site, now = unsigned(rows.site[row]), rows.start[row]
+                if seen.result[site] != job or seen.since[site] > now + rows.tolerance * now:
+                    seen.result[site], seen.since[site] = job, -np.inf
+                    count += 1
     return count

@@ -21,6 +21,9 @@ def simulate(
 ) -> Schedule:
     """Carry a plan out: each machine runs its jobs in order, each as soon as its inputs are there.
 
+    Each host grants cores, memory and other resources in the plan's order, so a job may also wait
+    until it fits.
+
     Parameters
     ----------
     plan : Schedule

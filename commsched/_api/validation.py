@@ -29,7 +29,8 @@ def validate(
     Raises
     ------
     InfeasibleSchedule
-        Naming the job, machine and time of a violation, and the input that is missing.
+        Naming the job, machine and time of a violation, and the input that is missing; or the
+        host, the time and the jobs that overdraw its cores, memory or another resource.
     """
     data = data_of(dag)
     given = None if machines is None else machines_of(machines)

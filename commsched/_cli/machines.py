@@ -185,3 +185,12 @@ def cluster_facts(plan: cs.Schedule) -> dict[str, Any]:
     from commsched._formats.cluster_json import as_object
 
     return {} if plan.cluster is None else {"cluster": as_object(plan.cluster._data)}
+
+
+def add_peaks(plan: cs.Schedule, facts: dict[str, Any], lines: dict[str, str]) -> None:
+    """Each host's peak of memory, if jobs or results take any."""
+    from commsched._views.machines import memory_texts
+
+    if memory := memory_texts(plan._data):
+        lines |= {f"memory of {host}": text for host, text in memory.items()}
+        facts["peak_memory"] = plan.peak_memory

@@ -10,6 +10,7 @@ from commsched._cli.inputs import add_graph_arguments, check_output, notices_as_
 from commsched._cli.machines import (
     DELAY_HELP,
     add_machine_arguments,
+    add_peaks,
     cluster_facts,
     machines_to_use,
     named_machines,
@@ -76,7 +77,7 @@ def execute(arguments: argparse.Namespace) -> None:
 
 def _summarise(plan: cs.Schedule, seconds: float, arguments: argparse.Namespace) -> None:
     from commsched._analysis.usage import resident_memory
-    from commsched._views.machines import memory_texts, setting_text
+    from commsched._views.machines import setting_text
     from commsched._views.units import units_of
 
     dag, units = plan.dag, units_of(plan._data)
@@ -107,9 +108,9 @@ def _summarise(plan: cs.Schedule, seconds: float, arguments: argparse.Namespace)
     facts |= {"seconds": seconds, "n_transfers": plan.n_transfers, **cluster_facts(plan)}
     if condition:
         facts["only_without_copies"] = True
-    if memory := memory_texts(plan._data):
-        lines |= {f"memory of {host}": text for host, text in memory.items()}
+    if dag._data.needs.memory is not None:
         facts["memory_used"] = resident_memory(plan._data).tolist()
+    add_peaks(plan, facts, lines)
     if arguments.output is not None:
         lines["written to"] = arguments.output
     report(arguments.json, facts, lines)

@@ -5,7 +5,7 @@ import os
 
 import commsched as cs
 from commsched._cli.inputs import check_output, number, read_graph
-from commsched._cli.machines import add_plan_arguments, cluster_facts, read_plan
+from commsched._cli.machines import add_peaks, add_plan_arguments, cluster_facts, read_plan
 from commsched._cli.terminal import note, report
 from commsched._views.text import figure
 
@@ -53,4 +53,5 @@ def execute(arguments: argparse.Namespace) -> None:
     }
     facts = {name: getattr(true, name) for name in ("makespan", "machines", "delay", "n_transfers")}
     facts |= {"planned_makespan": plan.makespan, "noise": arguments.noise, "seed": arguments.seed}
+    add_peaks(true, facts, lines)
     report(arguments.json, {**facts, **cluster_facts(true)}, lines)

@@ -7,7 +7,7 @@ import argparse
 import commsched as cs
 from commsched._cli import slices
 from commsched._cli.inputs import read_graph
-from commsched._cli.machines import add_plan_arguments, cluster_facts, read_plan
+from commsched._cli.machines import add_peaks, add_plan_arguments, cluster_facts, read_plan
 from commsched._cli.terminal import report
 
 
@@ -30,6 +30,7 @@ def execute(arguments: argparse.Namespace) -> None:
     facts = {"makespan": makespan, "machines": plan.machines, "delay": plan.delay}
     time = units_of(plan._data).exact_time
     lines = {"feasible": f"on {setting_text(plan._data)}", "makespan": time(makespan)}
+    add_peaks(plan, facts, lines)
     report(arguments.json, {"feasible": True, **facts, **cluster_facts(plan)}, lines)
 
 

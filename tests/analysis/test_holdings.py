@@ -235,3 +235,12 @@ def test_explain_says_what_jobs_waited_for_and_writes_the_program(tmp_path, monk
         *("m run a", "m send a", "m free a", "m run b", "m free b"),
         *("n receive a", "n run c", "n free c", "n free a"),
     ]
+
+
+@pytest.mark.parametrize("command", ["validate", "simulate"])
+def test_commands_give_the_peaks_of_another_tools_plan(command, tmp_path, capsys):
+    graph, plan = str(tmp_path / "graph.parquet"), tmp_path / "plan.csv"
+    cs.Dag.from_edges([*"xyxz"], [*"yzww"], [*"xyzw"], output=[4, 2, 2, 0]).write(graph)
+    plan.write_text("job,machine,start\nx,0,0\ny,0,1\nz,0,2\nx,0,3\nw,0,4\n")
+    main([command, graph, str(plan), "--hosts", "2", "--memory", "6", "--json"])
+    assert json.loads(capsys.readouterr().out)["peak_memory"] == [6, 0]

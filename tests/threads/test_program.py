@@ -114,3 +114,21 @@ def test_bad_input_is_refused(plan, tmp_path):
     ]:
         with pytest.raises(cs.CommschedError, match=message):
             make()
+
+
+@pytest.mark.parametrize(
+    ("name", "needs"),
+    [
+        ("cores", {"cores": [2, 2]}),
+        ("gpu", {"resources": {"gpu": [1, 1]}}),
+        ("memory", {"working_memory": [3, 3]}),
+        ("memory", {"output": [3, 3]}),
+    ],
+)
+def test_a_limit_that_threads_could_pass_is_refused(name, needs):
+    dag = cs.Dag.from_edges([], [], range(2), **needs)
+    rows = pa.table({"job": [0, 1], "machine": [0, 1], "start": [0, 1]})
+    small, large = (cs.Cluster([2 * n], memory=4 * n, resources={"gpu": n}) for n in (1, 2))
+    with pytest.raises(cs.CommschedError, match=f"cannot keep to the plan's limit on '{name}'"):
+        Program(cs.read_schedule(rows, dag, machines=small), mix, np.int64)
+    assert len(Program(cs.read_schedule(rows, dag, machines=large), mix, np.int64).run(1)) == 2
