@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from commsched._api.labels import by_label
 from commsched._errors import CommschedError
 from commsched._model.checks import truth
 from commsched._model.dag import DagData
@@ -60,6 +61,8 @@ class Dag:
     ) -> Dag:
         """Build a graph from its edges.
 
+        A pandas series or frame whose index holds the jobs' names is matched to them by name.
+
         Parameters
         ----------
         source, target : sequence of int or str
@@ -95,6 +98,8 @@ class Dag:
         """
         needs = {"memory": memory, "host": host, "together": together, "output": output}
         needs |= {"cores": cores, "working_memory": working_memory, "resources": resources}
+        needs = {name: by_label(name, values, jobs) for name, values in needs.items()}
+        duration = by_label("duration", duration, jobs)
         return cls._of(DagData.from_edges(source, target, jobs, duration, delay, size, **needs))
 
     @classmethod

@@ -59,7 +59,9 @@ def _json(document: Any, notices: list[str]) -> ClusterData:
     if not isinstance(document, dict):
         return cluster_json.from_object(document)
     if document.get("network") is not None:
-        if beside := [key for key in document if key in cluster_json.KEYS]:
+        is_graph = any(key in document for key in _GRAPH_KEYS)  # whose other keys are its own
+        keys = (key for key in document if key != "network")
+        if beside := [key for key in keys if key in cluster_json.KEYS or not is_graph]:
             notices.append(f"left out, since they are outside the network: {listing(beside)}")
         return network_cluster(document["network"], notices)
     if "nodes" in document:

@@ -134,10 +134,11 @@ def checked_columns(columns: Any) -> dict[str, str | None]:
     if isinstance(resources := columns.get("resources"), str):
         resources = [name.strip() for name in resources.split(",")]
     if isinstance(resources, Mapping | list | tuple):
-        del columns["resources"]
-        columns |= _with_prefix(BY_RESOURCE, resources)
-    for role in columns:
-        if role not in names.GRAPH_ROLES and not needs.is_need(role):
+        columns |= {"resources": None, **_with_prefix(BY_RESOURCE, resources)}
+    for role, name in columns.items():
+        if (role, name) != ("resources", None) and not (
+            role in names.GRAPH_ROLES or needs.is_need(role)
+        ):
             several = f"{BY_KIND}KIND", f"{BY_RESOURCE}NAME"
             roles = ", ".join((*names.GRAPH_ROLES, *needs.OF_JOBS, *several))
             raise CommschedError(f"{role!r} is no role of a column: use {roles}")

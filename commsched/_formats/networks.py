@@ -25,6 +25,8 @@ def network_cluster(network: Any, notices: list[str]) -> ClusterData:
     """
     if not isinstance(network, dict):
         raise CommschedError(f"network must be an object, not {shown(network)}")
+    if "links" in network and "edges" not in network:  # as in node-link JSON
+        network = {"edges" if key == "links" else key: network[key] for key in network}
     nodes, edges = objects(network, "network.nodes"), objects(network, "network.edges", [])
     if not nodes:
         raise CommschedError("network.nodes is empty")

@@ -7,7 +7,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from commsched._errors import CommschedError, InfeasibleRow, InfeasibleSchedule
+from commsched._errors import CommschedError, InfeasibleRow, InfeasibleSchedule, RowError
 from commsched._formats import cells
 from commsched._formats.contents.shapes import SCHEDULE
 from commsched._formats.contents.sheets import Sheet, check_rows
@@ -20,6 +20,7 @@ from commsched._formats.roles import names
 from commsched._formats.sources.files import name_of
 from commsched._formats.values.ids import of_one_type, read_ids, respelled
 from commsched._formats.values.numbers import parsed
+from commsched._formats.values.quantities import quantities
 from commsched._formats.values.text import read_text
 from commsched._formats.writers.slices import write_slices
 from commsched._model import columns
@@ -28,6 +29,7 @@ from commsched._model.cluster import ClusterData
 from commsched._model.dag import DagData
 from commsched._model.plan import Plan
 from commsched._model.rows import schedule_from_table
+from commsched._model.units import has_unit
 
 
 def read_plan(
@@ -74,9 +76,15 @@ def _not_for_graph(sheet: Sheet, column: str, row: int, problem: str) -> Infeasi
     return InfeasibleSchedule(f"the schedule is not for this graph: {place}: {problem}")
 
 
-def _numbers(sheet: Sheet, column: str) -> pa.ChunkedArray:
+def _numbers(sheet: Sheet, column: str, is_time: bool = False) -> pa.ChunkedArray:
     if columns.is_text(sheet.type(column)):
-        return parsed(sheet, column, read_text(sheet, column))
+        texts = read_text(sheet, column)
+        try:
+            return parsed(sheet, column, texts)
+        except RowError as error:
+            if not (is_time and has_unit(texts[error.row].as_py(), "time")):
+                raise
+        return columns.to_arrow(quantities(sheet, "time", column, texts))
     return sheet.whole(column, columns.as_column)
 
 
@@ -104,7 +112,7 @@ def _from_sheet(
     named, doubt = machines_by_name(sheet, found["machine"], settings["machines"], by_name)
     table["machine"] = _numbers(sheet, found["machine"]) if named is None else named
     for role in ("start", "end") if check_ends and "end" in found else ("start",):
-        table[role] = _numbers(sheet, found[role])
+        table[role] = _numbers(sheet, found[role], is_time=True)
     try:
         rows = pa.Table.from_arrays(list(table.values()), list(table))
         plan = schedule_from_table(dag, rows, **settings)

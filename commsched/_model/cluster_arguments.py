@@ -11,6 +11,7 @@ from commsched._errors import CommschedError, CommschedWarning
 from commsched._model.checks import shown
 from commsched._model.cluster import ClusterData
 from commsched._model.cluster_checks import equal_hosts, new_cluster
+from commsched._model.needs import resource_names
 from commsched._model.units import Dimension, has_unit, quantity
 
 DIMENSIONS: dict[str, Dimension] = {
@@ -27,9 +28,8 @@ _DEFAULTS = {"speed": 1, "delay": 0, "bandwidth": None, "names": None}
 
 def described_cluster(**given: Any) -> ClusterData:
     resources = given.pop("resources", None)
-    places = (
-        {f"resources[{key!r}]": key for key in resources} if isinstance(resources, Mapping) else {}
-    )
+    named = () if resources is None else resource_names(resources, "what each host has")
+    places = {f"resources[{key!r}]": key for key in named}
     given = _DEFAULTS | _in_order_of_hosts(
         given | {at: resources[key] for at, key in places.items()}
     )
@@ -40,7 +40,7 @@ def described_cluster(**given: Any) -> ClusterData:
             if any(isinstance(cell, str) and has_unit(cell, dimension) for cell in cells.flat):
                 units |= set() if name in places else _KNOWN[dimension]
             given[name] = _as_numbers(cells.tolist(), name, dimension)
-    given["resources"] = {key: given.pop(at) for at, key in places.items()} or resources
+    given["resources"] = {key: given.pop(at) for at, key in places.items()}
     return replace(new_cluster(**given), units=frozenset(units))
 
 

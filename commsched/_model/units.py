@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple, TypeAlias
 from commsched._errors import CommschedError
 from commsched._model.checks import shown
 
-Dimension: TypeAlias = Literal["size", "time", "rate"]
+Dimension: TypeAlias = Literal["size", "time", "rate", "count"]
 
 _EXAMPLES = {
     "size": "1.5 GB or 16 GiB",
@@ -116,7 +116,7 @@ def unit_of(word: str, dimension: Dimension) -> Decimal | None:
 def terms(text: str, dimension: Dimension) -> list[Term] | None:
     """What adds up to a quantity, such as '1h' and '30min'. None for text without such a unit."""
     text = text.strip()
-    if len(text) > _LONGEST:
+    if len(text) > _LONGEST or dimension == "count":
         return None
     if dimension == "time":
         return _time_terms(text)

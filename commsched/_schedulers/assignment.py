@@ -16,6 +16,7 @@ from commsched._machines.replay.compaction import retime
 from commsched._model.cluster import ClusterData
 from commsched._model.demands import FREE
 from commsched._model.hosts import host_name
+from commsched._model.units import readable
 from commsched._runtime.arrays import Ints, frozen, ints
 from commsched._runtime.control import Run
 from commsched._runtime.sorting import falling_order
@@ -34,13 +35,16 @@ _ADDED_UP = (
 
 
 class DoesNotFit(Exception):
-    """Its arguments are a message with a place for the names of some hosts, and those hosts."""
+    """Its arguments are a message, some hosts and two amounts of memory, for its three places."""
 
     def refusal(self, problem: Problem, cluster: ClusterData) -> NoRoom:
-        (message, hosts), platform = self.args, platform_of(problem)
+        (message, hosts, *amounts), platform = self.args, platform_of(problem)
         numbers = np.sort(cluster.host[platform.number[platform.first_machine[hosts]]])
         names = [host_name(cluster, host) for host in numbers[:_HOSTS_NAMED]]
-        return NoRoom(message.format(", ".join(names + ["..."] * (len(hosts) > len(names)))))
+        listed = ", ".join(names + ["..."] * (len(hosts) > len(names)))
+        in_bytes = "memory" in cluster.units
+        needed, has = (readable(one, "size") if in_bytes else f"{one:.10g}" for one in amounts)
+        return NoRoom(message.format(listed, needed=needed, has=has))
 
 
 def serial(problem: Problem) -> Placement:
@@ -113,8 +117,8 @@ def _packed(platform: Platform, run: Run, deadline: float | None) -> Ints:
     np.maximum.at(extra, home[pinned], working[pinned])
     for host in np.flatnonzero(spare < extra)[:1]:
         needed, has = size[home == host].sum() + extra[host], limits.capacity[host]
-        message = f"the jobs pinned to {{}} need {needed:.10g} of memory, but it has {has:.10g}"
-        raise DoesNotFit(message + _ADDED_UP, host[None])
+        message = "the jobs pinned to {} need {needed} of memory, but it has {has}"
+        raise DoesNotFit(message + _ADDED_UP, host[None], needed, has)
     loose, able = loose[unit[loose] == loose], platform.work < np.inf
     # Where a kind cannot run a job, its other jobs say how quick it is.
     by_kind = platform.work.sum(axis=0, where=able) / np.maximum(able.sum(axis=0), 1)
@@ -129,7 +133,7 @@ def _packed(platform: Platform, run: Run, deadline: float | None) -> Ints:
         loose = loose[falling_order(size[loose])]
         items = items_of(loose := loose[np.argsort(able[loose].sum(axis=1), kind="stable")])
         if (outcome := _searched(items, bins, run, deadline)) != packing.PACKED:
-            raise DoesNotFit(_no_packing(outcome, size.sum(), limits.capacity.sum()), hosts[:0])
+            raise DoesNotFit(_no_packing(outcome), hosts[:0], size.sum(), limits.capacity.sum())
     home[loose] = hosts[items.bin]
     return home[unit]
 
@@ -157,14 +161,14 @@ def _refuse_overflow(platform: Platform, items: Items, spare: np.ndarray) -> Non
         if needed > room:
             raise DoesNotFit(
                 f"the jobs{'' if kinds.all() else ' that need {}'} do not fit: they need "
-                f"{needed:.10g} of memory, and have {room:.10g}"
+                "{needed} of memory, and have {has}"
                 f"{' beside the pinned jobs' * bool(len(platform.limits.pin))}{_ADDED_UP}",
-                hosts,
+                *(hosts, needed, room),
             )
 
 
-def _no_packing(outcome: int, needed: float, has: float) -> str:
-    amounts = f"they need {needed:.10g} in all, and the hosts have {has:.10g}{_ADDED_UP}"
+def _no_packing(outcome: int) -> str:
+    amounts = "they need {needed} in all, and the hosts have {has}" + _ADDED_UP
     if outcome == packing.IMPOSSIBLE:
         return f"the jobs do not fit the hosts' memory, however they are divided: {amounts}"
     return (

@@ -79,7 +79,7 @@ def solve(
         if (is_limited(plain) or holds_resources(plain)) and not METHODS[method].takes_limits:
             raise CommschedError(
                 f"method {method!r} cannot keep to the graph's {_limits_named(dag)}: "
-                "use 'auto', 'fast' or 'list'"
+                "use 'auto', 'fast' or 'list', or read the graph without them (--column ROLE=)"
             )
         if not METHODS[method].weighs_transfers:
             return plain

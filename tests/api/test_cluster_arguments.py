@@ -109,3 +109,24 @@ def test_a_bound_of_zero_proves_nothing(tmp_path, monkeypatch, capsys):
     assert main(["schedule", str(tmp_path / "graph.csv"), "-m", "1", "--json"]) == 0
     printed = json.loads(capsys.readouterr().out)
     assert (printed["gap"], printed["optimal"]) == (None, False)
+
+
+def test_a_frame_of_resources_is_matched_by_label():
+    has = pd.DataFrame({"gpu": [1, 0], "disk": ["1 TB", "2 TB"]}, index=["b", "a"])
+    cluster = cs.Cluster([1, 1], names=["a", "b"], resources=has)
+    assert cluster == cs.Cluster(
+        [1, 1], names=["a", "b"], resources={"gpu": [0, 1], "disk": [2e12, 1e12]}
+    )
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_columns_of_jobs_are_matched_by_name():
+    jobs = pd.DataFrame({"time": [5, 1], "gpu": [2, 0]}, index=["b", "a"])
+    dag = cs.Dag.from_edges([], [], ["a", "b"], jobs["time"], resources=jobs[["gpu"]])
+    found = dag.to_arrow().to_pydict()
+    assert (found["duration"], found["resource:gpu"]) == ([1, 5], [0, 2])
+    numbered = pd.DataFrame({"job": [0, 1], "time": [5, 1]}, index=[1, 0])
+    dag = cs.Dag.from_edges([], [], numbered["job"], numbered["time"])
+    assert dag.to_arrow()["duration"].to_pylist() == [5, 1]
+    with pytest.warns(cs.CommschedWarning, match="duration is taken in the order of its rows"):
+        cs.Dag.from_edges([], [], [0, 1], pd.Series([5, 1], index=[1, 0]))

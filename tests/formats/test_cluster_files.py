@@ -10,6 +10,7 @@ import pytest
 
 import commsched as cs
 from commsched._cli.main import main
+from tests.formats.reading import saved
 
 NODES = [{"name": "a", "speed": 2}, {"name": "b", "speed": 1}]
 EDGE = {"source": "a", "target": "b", "speed": 8}
@@ -150,3 +151,16 @@ def test_the_command_reads_by_name_and_takes_units(tmp_path, monkeypatch, capsys
     with pytest.raises(SystemExit):
         main([*schedule.split(), "-d", "5GB"])
     assert "-d/--delay: '5GB' is not a number, or a time" in capsys.readouterr().err
+
+
+def test_links_are_edges_and_keys_beside_a_network_are_named(tmp_path):
+    links = [{"source": "a", "target": "b", "bandwidth": 5}]
+    document = {"network": {"nodes": [{"name": "a"}, {"name": "b"}], "links": links}, "latency": 3}
+    with pytest.warns(cs.CommschedWarning, match="outside the network: 'latency'"):
+        assert cs.read_cluster(saved(tmp_path, json.dumps(document))).bandwidth == 5
+
+
+def test_a_plan_may_give_its_times_with_units(tmp_path):
+    path = saved(tmp_path, "job,machine,start\na,0,0\nb,0,1 min\n")
+    with pytest.warns(cs.CommschedWarning, match="'start' is read in seconds"):
+        assert cs.read_schedule(path, cs.read({"b": ["a"]}), 1, 0).makespan == 61

@@ -109,6 +109,8 @@ def test_a_share_of_a_core_is_a_core(tmp_path):
     path = saved(tmp_path, "job,parents,cpu\na,,0.5\nb,a,2.5\nc,a,0\n")
     with pytest.warns(cs.CommschedWarning, match="rounded up .* 0.5 of job 'a'"):
         assert needs(cs.read(path, columns={"cores": "cpu"}))["cores"] == {"a": 1, "b": 3, "c": 1}
+    path = saved(tmp_path, "job,parents,cpu\na,,4 GB\n")
+    assert "line 2: cpu: '4 GB' is not a number" in refusal(path, columns={"cores": "cpu"})
 
 
 def workflow(text, cores):
@@ -161,6 +163,7 @@ def test_version_4_graphs_open_and_are_written(suffix, tmp_path):
     stored_graph().write(again := tmp_path / f"graph.{suffix}")
     for path in FIXTURES / f"graph-v4.{suffix}", again:
         assert cs.read(path).to_arrow() == stored_graph().to_arrow()
+    assert "resource:gpu" not in needs(cs.read(again, columns={"resources": None}))
     fewer = cs.read(again, columns={"cores": None, "resource:gpu": None, "output": None})
     assert list(needs(fewer)) == ["duration", "working_memory", 'resource:é "licence"']
 

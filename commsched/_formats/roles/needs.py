@@ -79,6 +79,8 @@ def find_needs(
     own = {name: name for name in found if name not in _LIKELY} | dict(fixed)
     if "duration" in chosen or (has_rival and "duration" not in fixed):
         own = without_kinds(own)
+    if "resources" in chosen:
+        own = without_kinds(own, BY_RESOURCE)
     taken = {name.casefold() for name in chosen.values() if name}
     needs = {
         role: name
@@ -146,7 +148,8 @@ def notice_unused(
         offers.setdefault("working_memory", offers.pop("memory"))
     offers = {role: name for role, name in offers.items() if role not in needs}
     numeric = [name for name in numeric if name not in offers.values()]
-    kinds = {BY_KIND + name: name for name in numeric if not (tells_dates(name) or name.isdigit())}
+    others = (name for name in numeric if not (tells_dates(name) or likely_role(name)))
+    kinds = {BY_KIND + name: name for name in others if not name.isdigit()}
     if not (of_kinds(needs) or of_kinds(offers)):
         notice_numbers(found, numeric, reading, own)
     elif numeric:
@@ -156,7 +159,7 @@ def notice_unused(
     offers = {
         role: name
         for role, name in offers.items()
-        if role not in chosen and role.partition(":")[0] not in chosen
+        if not {role, role.partition(":")[0].replace("resource", "resources")} & chosen.keys()
     }
     has_durations = "duration" in chosen or of_kinds({**needs, **offers}) or found.get("duration")
     if "duration" in found and not has_durations:

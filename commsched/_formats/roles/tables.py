@@ -138,7 +138,10 @@ def _jobs_layout(sheet: Sheet, jobs_listed: bool) -> Roles:
     others = [name for name in sheet.names if name not in (*used, duration, start, *needs.values())]
     unread = names.of_edges(others)
     unread += [name for name in others if name not in unread and _lists_jobs(sheet, name, job)]
-    _notice_left_out(sheet, unread, f"a job's edges come from {shown(parents)}")
+    reason = f"a job's edges come from {shown(parents)}"
+    if any(names.may_play("size", name) for name in unread):
+        reason += f"; for the size of its result: {names.how_to_name('output')}"
+    _notice_left_out(sheet, unread, reason)
     outline = notice_summary_rows(sheet, job)
     _notice_links(sheet, [*used, *needs.values()])
     _notice_of_jobs(sheet, duration, needs, [*used, start, *unread, outline])

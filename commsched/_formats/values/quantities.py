@@ -27,7 +27,8 @@ _MOMENTS = (pa.int64(), pa.timestamp("ns"), pa.timestamp("ns", "UTC"))
 
 
 def dimension_of(role: str) -> Dimension:
-    return "time" if role in ("duration", "delay", "delays") else "size"
+    is_time = role in ("duration", "delay", "delays")
+    return "time" if is_time else "count" if role == "cores" else "size"
 
 
 @contextmanager
@@ -152,6 +153,8 @@ def read_durations(sheet: Sheet, column: str | None, start: str | None) -> Float
     name = f"{column}-{start}"
     with in_role("duration", name, sheet.reading), sheet.faults():
         ends, starts = _moments(sheet, column), _moments(sheet, start)
+        if (column, Spelling.UNITS) in sheet.reading.spellings:
+            sheet.reading.knows_unit(name)
         try:
             elapsed = pc.subtract_checked(ends, starts)
         except pa.ArrowException:
