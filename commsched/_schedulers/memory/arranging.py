@@ -18,6 +18,18 @@ from commsched._schedulers.memory.setting import Setting
 from commsched._schedulers.memory.spreading import Spread, evicting_on_each, spread
 from commsched._schedulers.search.annealing import Cooling
 
+_FIRST_RECIPES = (
+    (-3, 1, 0.3, -0.2),
+    (-2, 6, 20, -0.2),
+    (0, 6, 0, -0.6),
+    (-7, 0, 0.3, 0),
+    (6, 10, -0.2, 0),
+    (-4, 2, 20, -1),
+)
+# In a row's share of the cores' time; the price is for a mean result.
+_HEAT, _EXCESS_PRICE = 0.03, 4
+_ROUNDS, _COOLING = 10, 0.1
+
 
 class Arrangement(NamedTuple):
     """Rows in a sequence, and what decoding them gave."""
@@ -44,7 +56,7 @@ class Recipe(NamedTuple):
     def varied(self, rng: np.random.Generator, orders: int) -> "Recipe":
         order = self.order if rng.random() < 0.7 else int(rng.integers(orders))
         steps = rng.normal(size=4) * (1.0, 1.5, 0.2, 0.2) * (rng.random(4) < 0.6)
-        return Recipe(order, *np.clip(self[1:] + steps, (-12, -4, -2, -3), (6, 10, 0.5, 0.1)))
+        return Recipe(order, *np.clip(self[1:] + steps, (-12, -4, -2, -3), (6, 10, 20, 0.1)))
 
 
 @dataclass
@@ -98,35 +110,33 @@ class Arranger:
     def following(self, recipe: Recipe) -> Arrangement:
         setting, order = self.setting, self.setting.orders[recipe.order]
         grain, thrift, filling, keeping = (2.0**each for each in recipe[1:])
-        how = Spread(grain * setting.problem.work / self.cores.sum(), thrift)
-        hosts = setting.platform, setting.resident, self.room * filling
+        how = Spread(grain * setting.problem.work / self.cores.sum(), thrift, 1 / filling)
+        hosts = setting.platform, setting.resident, self.room
         return self.on_hosts(order, spread(setting.jobs, *hosts, order, how, setting.run), keeping)
 
-    def blended(self, rows: Placement, share: float) -> Arrangement:
-        """The plan's own rows. This share of them goes first, in the order with the lowest peak."""
-        by_start, place = rising_order(rows.start), np.argsort(self.setting.orders[0])
-        by_start = by_start[
-            np.argsort(np.minimum(place[rows.job[by_start]], share * len(place)), kind="stable")
+    def reordered(self, rows: Placement, share: float) -> Arrangement:
+        """A plan's own rows, with the first `share` of them in the order with the lowest peak."""
+        order = rising_order(rows.start)
+        early = order[: round(share * len(order))]
+        early[:] = early[
+            np.argsort(np.argsort(self.setting.orders[0])[rows.job[early]], kind="stable")
         ]
-        return self.arranged(rows.job[by_start], self.setting.hosts_of(rows)[by_start])
+        return self.arranged(rows.job[order], self.setting.hosts_of(rows)[order])
 
     def from_plan(self, rows: Placement) -> Iterator[Arrangement]:
-        """Its hosts, in its own order and in the one with the lowest peak."""
-        by_start = rising_order(rows.start)
-        job, host = rows.job[by_start], self.setting.hosts_of(rows)[by_start]
-        first_host = ints(len(self.setting.jobs.output))
-        first_host[job[::-1]] = host[::-1]
-        yield self.on_hosts(self.setting.orders[0], first_host)
-        yield self.blended(rows, 0)
+        """Its hosts, in the order with the lowest peak and in its own."""
+        latest_first, host = rising_order(rows.start)[::-1], ints(len(self.setting.jobs.output))
+        host[rows.job[latest_first]] = self.setting.hosts_of(rows)[latest_first]
+        yield self.on_hosts(self.setting.orders[0], host)
+        yield self.reordered(rows, 0)
 
     def from_recipes(self, count: int, rng: np.random.Generator) -> Iterator[Arrangement]:
         """A few that differ widely, and then variations of the best."""
         orders = len(self.setting.orders)
-        first = [(-4, 0, 0, 0), (6, 10, -0.2, 0), (-1, 2, 0, -0.5), (-7, -2, 0, 0), (-3, 2, 0, -1)]
-        recipes = [Recipe(order, *rest) for order in range(orders) for rest in first]
+        recipes = [Recipe(order, *rest) for order in range(orders) for rest in _FIRST_RECIPES]
         tried: list[tuple[tuple[float, float], Recipe]] = []
         for turn in range(count):
-            if turn < min(len(recipes), max(count // 2, len(first))):
+            if turn < min(len(recipes), max(count // 2, len(_FIRST_RECIPES))):
                 recipe = recipes[turn]
             else:
                 recipe = sorted(tried)[int(rng.integers(3))][1].varied(rng, orders)
@@ -136,12 +146,12 @@ class Arranger:
     def annealed(self, first: Arrangement, moves: int, enough: float, random: Ints) -> Arrangement:
         setting, jobs = self.setting, self.setting.jobs
         time, size = first.cost / len(first.job) * self.cores.sum(), max(jobs.output.mean(), 1)
-        prices = 4 * time / size, setting.problem.transfer_price
+        prices = _EXCESS_PRICE * time / size, setting.problem.transfer_price
         state = new_arranging(
             self._decoder(first.job, 2), first.job, first.host, 2 * len(first.job), *prices
         )
         for turn in range(_ROUNDS):
-            temperature = _T0 * time * _T1 ** (turn / _ROUNDS)
+            temperature = _HEAT * time * _COOLING ** (turn / _ROUNDS)
             with setting.run.step("annealing", moves // _ROUNDS) as watch:
                 anneal_rows(
                     state, Cooling(moves // _ROUNDS, temperature, temperature), random, watch
@@ -149,7 +159,3 @@ class Arranger:
             if tuple(state.best[0])[::-1] <= (0, enough):
                 break
         return self.arranged(*best_rows(state))
-
-
-_ROUNDS = 10
-_T0, _T1 = 0.03, 0.1

@@ -15,9 +15,11 @@ from commsched._schedulers.memory.setting import Setting
 from commsched._schedulers.memory.standings import Standings
 
 # Sizes are jobs and edges.
-_LARGEST_LOWERED = 200_000
-_RECIPES, _ANNEALING = 1_000_000, 20_000_000  # the size of all that they decode
+_LARGE = 200_000
+_RECIPES, _ANNEALING = 700_000, 12_000_000  # the size of all that they decode
 _MOST_RECIPES, _MOVES_PER_JOB = 200, 300
+_SHARES_REORDERED, _BISECTIONS = (1, 0.98, 0.95, 0.9, 0.8, 0.6, 0.3, 0), 4
+_CLOSE_ENOUGH = 1.002
 _ALONE = 500_000_000
 
 
@@ -28,6 +30,7 @@ class ManyMachines:
     setting: Setting
     standings: Standings
     leader: Arrangement | None = None
+    enough: float = 0.0  # a cost close to that of the plan without a limit
 
     @cached_property
     def rng(self) -> np.random.Generator:
@@ -46,25 +49,26 @@ class ManyMachines:
     def lower_peak(self, first: Placement) -> None:
         """It does not look at the limit, so that one which is met anyway changes nothing."""
         setting = self.setting
-        if self.size > _LARGEST_LOWERED:
+        self.enough = _CLOSE_ENOUGH * first.makespan
+        if self.size > _LARGE:
             return
-        cost, peak = setting.cost(first), setting.peaks(first).max()
-        for share in 1, 0.9, 0.75, 0.5, 0:
-            too_little = 0.0
-            for most in range(5):
-                most = (too_little + peak) / 2 if most else peak
-                arranger = Arranger(
-                    setting, np.full(len(setting.cores), int(most / setting.unit)), setting.cores
-                )
-                rows = arranger.blended(first, share)
-                found = arranger.placement(rows) if rows.cost <= cost else None
-                if found is None or setting.cost(found) > cost:
-                    if most == peak:
-                        break
-                    too_little = most
-                elif (reached := setting.peaks(found).max()) < peak:
-                    peak = reached
-                    self.standings.offer(found)
+        cost, peak, too_little = setting.cost(first), setting.peaks(first).max(), 0.0
+
+        def as_cheap(share: float, most: float) -> Placement | None:
+            room = np.full(len(setting.cores), int(most / setting.unit))
+            rows = (arranger := Arranger(setting, room, setting.cores)).reordered(first, share)
+            found = arranger.placement(rows) if rows.cost < cost + setting.problem.step else None
+            return found if found and setting.cost(found) <= cost else None
+
+        share = next((share for share in _SHARES_REORDERED if as_cheap(share, peak)), None)
+        for turn in range(0 if share is None else 1 + _BISECTIONS):
+            most = (too_little + peak) / 2 if turn else peak
+            found = as_cheap(share or 0, most)
+            reached = np.inf if found is None else setting.peaks(found).max()
+            too_little = most if turn and reached > most else too_little
+            if reached < peak:
+                peak = reached
+                self.standings.offer(found)
 
     def _on_one_host(self, room: Ints, effort: int) -> Arrangement:
         setting, jobs, host = self.setting, self.setting.jobs, int(room.argmax())
@@ -84,7 +88,7 @@ class ManyMachines:
             arranger = Arranger(setting, room, cores)
             for rows in arranger.from_plan(first) if first else ():
                 self._offer(arranger, rows)
-            for rows in arranger.from_recipes(3, self.rng):
+            for rows in arranger.from_recipes(6 if self.size < _LARGE else 2, self.rng):
                 self._offer(arranger, rows)
             if self.standings.best is None:
                 self._offer(arranger, self._on_one_host(room, 0))
@@ -103,6 +107,8 @@ class ManyMachines:
         recipes = effort * min(_RECIPES // self.size, _MOST_RECIPES, 4 * setting.dag.n_jobs)
         for rows in arranger.from_recipes(recipes, self.rng):
             self._offer(arranger, rows)
+            if self.standings.cost <= self.enough:
+                return True
         if self.standings.best is None:
             self._offer(
                 arranger, self._on_one_host(room, effort * effort_for(setting.jobs, _ALONE))
@@ -110,7 +116,7 @@ class ManyMachines:
         moves = effort * min(_ANNEALING // self.size, _MOVES_PER_JOB * setting.dag.n_jobs)
         if self.leader is not None and self.leader.cost < np.inf and moves > 100:
             random = new_random(self.rng.integers(2**63))
-            self._offer(arranger, arranger.annealed(self.leader, moves, 0.0, random))
+            self._offer(arranger, arranger.annealed(self.leader, moves, self.enough, random))
         return False
 
     def prove(self, states: int) -> None:

@@ -25,6 +25,7 @@ class Spread(NamedTuple):
 
     grain: float  # the most work in a subtree
     thrift: float  # how much work a transfer counts as, for each unit of its time
+    weight: float  # of the results that a host holds; near 0 if it is to evict them instead
 
 
 class _Spreading(NamedTuple):
@@ -40,7 +41,7 @@ class _Spreading(NamedTuple):
     unit: Ints
     unit_host: Ints
     resident: Ints
-    room: Ints  # by host: the memory that is left
+    room: Floats  # by host: the memory that is left
     load: Floats  # by host
 
 
@@ -130,11 +131,13 @@ def _spread(
         job = order[at]
         if state.host[job] == NONE:
             last = _choose_host(jobs, platform, state, state.root[job], how.thrift, last)
-        state.room[state.host[job]] -= jobs.output[job] * (state.unread[job] > 0)
+        state.room[state.host[job]] -= how.weight * jobs.output[job] * (state.unread[job] > 0)
         for edge in parent_edges(jobs, job):
             parent = parent_at(jobs, edge)
             state.unread[parent] -= 1
-            state.room[state.host[parent]] += jobs.output[parent] * (state.unread[parent] == 0)
+            state.room[state.host[parent]] += (
+                how.weight * jobs.output[parent] * (state.unread[parent] == 0)
+            )
 
 
 def spread(
@@ -157,7 +160,7 @@ def spread(
         units_of(platform.limits, n_jobs),
         nothing(),
         resident,
-        room.astype(np.int64),
+        room.astype(float),
         np.zeros(len(room)),
     )
     with run.step("choosing hosts", n_jobs) as watch:
