@@ -35,6 +35,7 @@ def test_json_lists_edges_and_jobs(tmp_path):
     [
         ("T,a,b,c\na,0,30,20\nb,0,0,15\nc,0,0,0\n", "abc"),
         ("Volumes;;;\n;c;a;b\na;20;;30\nb;15,0;;\nc;;;\n", "abc"),
+        (",a,b,c,\na,0,30,20,\nb,0,0,15,\nc,0,0,0,\n", "abc"),
         ("a b c\na - 30 20\nb - - 15\nc - - -\n", "abc"),
         ("a,b,c\n0,30,20\n0,0,15\n0,0,0\n", "abc"),
         ("a,0,30,20\nb,0,0,15\nc,0,0,0\n", "abc"),

@@ -72,6 +72,8 @@ def matrix_entries(
         raise CommschedError("the file holds no matrix")
     first, *others = rows.values()
     down = [row[0] for row in others]
+    if set(first[-len(down) - 1 : -1]) == set(down) and not any(row[-1] for row in rows.values()):
+        first, rows = first[:-1], {at: row[:-1] for at, row in rows.items()}  # a last separator
     across = first[-len(down) :]
     if set(across) == set(down) and not all(map(_NO_ENTRY.fullmatch, down)):
         top, left = 1, 1
