@@ -231,6 +231,7 @@ def _measure(
         seconds, loading = elapsed()
         if accounts.interpreted_calls > interpreted:  # another run would be no quicker
             say_times_are_interpreted()
+            seconds -= min(loading, seconds)
             break
         if loading <= _MOST_LOADING * seconds and len(sys.modules) == modules:
             break
