@@ -71,6 +71,18 @@ def _scarce_hosts() -> None:
         _ = plan.lower_bound
 
 
+def _resources() -> None:
+    """Jobs that wait for cores and memory, and memory that only a search can pack."""
+    jobs = np.arange(24)
+    source, target = np.tile(jobs[:-9], 2), np.append(jobs[9:], jobs[8:-1])
+    needs = {"duration": 1 + jobs % 5, "cores": 1 + jobs % 3, "working_memory": 1 + jobs % 4}
+    dag = cs.Dag.from_edges(source, target, jobs, size=1 + source % 4, **needs)
+    for links in ({"bandwidth": 1}, {"host_bandwidth": 1}):
+        plan = cs.schedule(dag, cs.Cluster([4, 3], memory=6, **links))
+        cs.validate(dag, plan)
+        _ = plan.lower_bound
+
+
 def _holdings() -> None:
     """Results that fill a host's memory, and jobs that wait for cores, on either kind of link."""
     needs = {"output": [2, 2, 1, 1], "cores": [1, 1, 2, 2]}
@@ -134,6 +146,7 @@ WORKLOADS: list[Callable[[], None]] = [
         for on_cluster in (True, False)
     ),
     _scarce_hosts,
+    _resources,
     _simulation,
     _holdings,
     _solver,

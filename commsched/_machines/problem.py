@@ -83,12 +83,6 @@ def is_limited(problem: Problem) -> bool:
     return problem.platform is not None and problem.platform.limits.binds
 
 
-def spans_time(problem: Problem) -> bool:
-    """Whether a job's host can limit the hosts of jobs that run at any other time."""
-    limits = None if problem.platform is None else problem.platform.limits
-    return limits is not None and len(limits.memory) + len(limits.group) > 0
-
-
 def is_shared(problem: Problem) -> bool:
     """Whether transfers share their hosts' connections."""
     return problem.platform is not None and len(problem.platform.connection) > 0

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from commsched._machines.limits import demands_on, with_jobs
-from commsched._machines.problem import Problem, is_limited, new_problem
+from commsched._machines.problem import Placement, Problem, is_limited, new_problem
 from commsched._model.cluster import ClusterData
 from commsched._model.graph import Graph, Lists, build_graph, transposed
 from commsched._runtime.arrays import Floats, Ints, frozen
@@ -68,6 +68,24 @@ def induced(problem: Problem, jobs: Ints) -> Problem:
     return Problem._make((*arrays, platform, *problem[len(arrays) + 1 :]))._replace(
         work=(total := float(duration.sum())),
         upper_bound=problem.upper_bound if is_limited(problem) else total,
+    )
+
+
+def one_after_another(problem: Problem, early: Placement, late: Placement) -> Placement:
+    """Plans for two parts of the graph, as one. The late part starts once all can have arrived.
+
+    Together they may break a limit that spans time: memory for the whole plan, or a group.
+    """
+    limits = None if problem.platform is None else problem.platform.limits
+    spans_time = limits is not None and len(limits.memory) + len(limits.group) > 0
+    shift = early.makespan + problem.max_delay
+    return Placement(
+        np.concatenate([early.job, late.job]),
+        np.concatenate([early.machine, late.machine]),
+        np.concatenate([early.start, late.start + shift]),
+        late.makespan + shift,
+        early.stats,
+        keeps_limits=early.keeps_limits and late.keeps_limits and not spans_time,
     )
 
 

@@ -15,7 +15,7 @@ from commsched._schedulers.improve.sweep import Sweep, sweep
 from commsched._schedulers.lists.insertion import Style
 from commsched._schedulers.lists.methods import CANDIDATES
 from commsched._schedulers.methods import METHODS, Method
-from commsched._schedulers.search.rows import anneal, can_anneal
+from commsched._schedulers.search.rows import anneal, is_small
 from tests.reference import as_plan, cases, check, random_case
 
 
@@ -34,7 +34,7 @@ def test_improvers_stay_feasible_and_never_lengthen(case, candidate, lateness):
         assert swept.makespan <= rows.makespan
         rows = swept
     check(case, as_plan(case, dag, relist(problem, run, rows, Style(8, 0.5, favour=0.2))))
-    if problem.work and can_anneal(problem):
+    if problem.work and is_small(problem):
         annealed = anneal(problem, run, rows, np.random.default_rng(0), 100_000)
         check(case, as_plan(case, dag, annealed))
         assert annealed.makespan <= rows.makespan

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from commsched._machines.problem import Placement, Problem, shortest
+from commsched._machines.replay.bottom_levels import UNNEEDED, bottom_levels
 from commsched._runtime.chance import new_random
 from commsched._runtime.control import Run
 from commsched._runtime.sorting import falling_order
-from commsched._schedulers.improve.bottom_levels import UNNEEDED, bottom_levels
 from commsched._schedulers.improve.sweep import Sweep, sweep
 from commsched._schedulers.lists.insertion import Style, insert_in_order
 

@@ -12,6 +12,13 @@ import numpy as np
 from commsched._machines import steps
 from commsched._machines.costs import cores_beside, has_neighbours, run_time
 from commsched._machines.problem import Placement, Problem
+from commsched._machines.replay.bottom_levels import (
+    UNNEEDED,
+    Levels,
+    after_result,
+    bottom_levels,
+    chain_without,
+)
 from commsched._machines.state.copies import NONE
 from commsched._machines.state.reservations import reservations_around
 from commsched._machines.steps import MASK_BITS, Inputs, Partial, local_end, site_bit
@@ -22,13 +29,6 @@ from commsched._runtime.control import Run, stopped
 from commsched._runtime.indexing import unsigned
 from commsched._runtime.jit import inlined, kernel
 from commsched._runtime.sorting import rising_order
-from commsched._schedulers.improve.bottom_levels import (
-    UNNEEDED,
-    Levels,
-    after_result,
-    bottom_levels,
-    chain_without,
-)
 from commsched._schedulers.lists import candidates, duplication
 from commsched._schedulers.lists.candidates import offer, offer_holders
 from commsched._schedulers.lists.duplication import CopySearch, Slot

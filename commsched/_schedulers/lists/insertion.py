@@ -11,6 +11,12 @@ from commsched._machines import steps
 from commsched._machines.ahead import prefetch_in_order
 from commsched._machines.costs import run_time
 from commsched._machines.feasibility import without_waste
+from commsched._machines.open_machines import (
+    Leaning,
+    favours_hosts,
+    host_surcharge,
+    open_machine,
+)
 from commsched._machines.problem import (
     Placement,
     Problem,
@@ -33,12 +39,6 @@ from commsched._schedulers.assignment import serial
 from commsched._schedulers.lists import candidates, duplication
 from commsched._schedulers.lists.candidates import offer, offer_holders
 from commsched._schedulers.lists.duplication import CopySearch, Slot
-from commsched._schedulers.lists.open_machines import (
-    Leaning,
-    favours_hosts,
-    host_surcharge,
-    open_machine,
-)
 
 
 class Style(NamedTuple):

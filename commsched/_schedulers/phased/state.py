@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from commsched._machines.problem import Problem
+from commsched._machines.problem import Problem, speeds
 from commsched._model.phase_log import BATCH, FRESH_DRAW
 from commsched._runtime.arrays import Floats, Ints, ints
 from commsched._runtime.chance import new_random
@@ -124,7 +124,7 @@ def with_part(state: State, part: Subgraph) -> State:
 
 def _new_machines(problem: Problem, room: int) -> Machines:
     count = problem.machines
-    speed = np.ones(count) if problem.platform is None else problem.platform.speed
+    speed = speeds(problem)
     return Machines(
         load=np.zeros(count),
         slowness=speed[0] / speed,

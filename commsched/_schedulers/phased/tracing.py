@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from commsched._machines.hosts import user_numbers
 from commsched._machines.problem import Problem
 from commsched._model.phase_log import PhaseLog
 from commsched._runtime.indexing import unsigned
@@ -41,7 +42,6 @@ def finished_log(problem: Problem, state: State) -> PhaseLog:
     """In arrays of its own, with the user's numbers for the machines."""
     log, tally, machines = state.phase.log, state.phase.tally[0], state.machines
     sets, n_batches = log.sets[: tally["noted"]], tally["batches"]
-    if problem.platform is not None:
-        sets["machine"] = problem.platform.number[sets["machine"]]
+    sets["machine"] = user_numbers(problem, sets["machine"])
     rows = machines.row_job[: tally["rows"]], machines.batch_end[:n_batches]
     return PhaseLog(*map(np.copy, (sets, log.batches[:n_batches], *rows)))

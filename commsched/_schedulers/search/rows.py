@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from commsched._machines.costs import site_of
+from commsched._machines.hosts import safe_machines
 from commsched._machines.problem import Placement, Problem, may_copy
 from commsched._machines.replay.clock import Clock, earliest_start, new_clock, record
 from commsched._machines.replay.compaction import compact
@@ -31,6 +32,7 @@ class _Schedules(NamedTuple):
     objective: Floats
     clock: Clock
     present: Ints  # by job: a mask of the sites that make or receive its result
+    safe: Ints  # by job: a mask of the machines that it may take
 
 
 @inlined
@@ -136,7 +138,7 @@ def _time(
     objective = makespan + problem.transfer_price * transfers
     copies = (size - n_jobs) * problem.work / n_jobs
     cost = objective + _WEIGHT_OF_MEAN_END * (total + copies) / n_jobs
-    return (objective if cost < np.inf and makespan <= problem.work else np.inf), cost
+    return (objective if cost < np.inf and makespan <= problem.upper_bound else np.inf), cost
 
 
 @inlined
@@ -152,6 +154,10 @@ def _change(state: _Schedules, random: Ints) -> bool:
 @inlined
 def _cost(state: _Schedules, allowed: float) -> float:
     jobs, machines, size = state.job[_TRIAL], state.machine[_TRIAL], state.size[_TRIAL]
+    for row in range(size):
+        if not state.safe[jobs[row]] & bit(machines[row]):
+            state.objective[_TRIAL] = np.inf
+            return np.inf
     objective, cost = _time(state.problem, jobs, machines, size, state.clock, state.present)
     state.objective[_TRIAL] = objective
     return cost
@@ -186,11 +192,12 @@ def is_small(problem: Problem) -> bool:
 def anneal(
     problem: Problem, run: Run, rows: Placement, rng: np.random.Generator, effort: int
 ) -> Placement:
-    """Visits about `effort` jobs and edges. Hosts may have no limits, and share nothing."""
+    """Visits about `effort` jobs and edges. Transfers count as alone, and no job holds resources."""
     n_jobs, size = len(problem.duration), len(rows.job)
     job, machine = np.zeros((2, 3, size + n_jobs), np.int32)
     job[:, :size], machine[:, :size] = rows.job, rows.machine
-    scratch = new_clock(problem, job[0], machine[0]), np.empty(n_jobs, np.int64)
+    clock = new_clock(problem, job[0], machine[0])
+    scratch = clock, np.empty(n_jobs, np.int64), safe_machines(problem, rows)
     state = _Schedules(problem, job, machine, np.full(3, size), np.full(3, np.inf), *scratch)
     moves = min(effort // (40 + size + len(problem.parents)), most_moves(n_jobs))
     heat = rng.uniform(1, 6) * problem.work / n_jobs**2
