@@ -192,7 +192,7 @@ def is_small(problem: Problem) -> bool:
 def anneal(
     problem: Problem, run: Run, rows: Placement, rng: np.random.Generator, effort: int
 ) -> Placement:
-    """Visits about `effort` jobs and edges. Transfers count as alone, and no job holds resources."""
+    """Visits about `effort` jobs and edges. Transfers count as alone. No job holds resources."""
     n_jobs, size = len(problem.duration), len(rows.job)
     job, machine = np.zeros((2, 3, size + n_jobs), np.int32)
     job[:, :size], machine[:, :size] = rows.job, rows.machine
