@@ -60,7 +60,7 @@ def test_one_large_host_is_found_among_small_quick_ones(method, as_matrix):
 def test_a_rack_is_found_among_scattered_hosts():
     cluster = cluster_of([(1, 1, FAR)] * 90 + [(1, 1, 1)] * 8)
     problem = posed(cs.generate.wavefront(jobs=400)._data, cluster._data, 0)
-    site = next(smaller_clusters(problem, problem.work))
+    site = next(smaller_clusters(problem, Run(), problem.work))
     assert sorted(problem.platform.number[site.machine]) == list(range(90, 98))
 
 
@@ -69,7 +69,7 @@ def test_a_plan_on_some_hosts_keeps_its_times_on_all(case, rng):
     problem = posed(case.dag()._data, case.cluster()._data, case.delay)
     if problem.platform is not None:
         hosts = range(len(problem.platform.first_machine) - 1)
-        site = on_hosts(problem, np.array(rng.sample(hosts, rng.randint(1, len(hosts)))))
+        site = on_hosts(problem, Run(), np.array(rng.sample(hosts, rng.randint(1, len(hosts)))))
         rows = compacted(site.problem, greedy(site.problem, Run(1)), Run(1))
         if rows.makespan <= problem.upper_bound:
             assert compacted(problem, site.back(rows), Run(1)).start.tolist() == rows.start.tolist()
