@@ -178,6 +178,7 @@ def test_memory_weights_of_onestopparallel(tmp_path):
         assert "memory" not in needs(cs.read(path))
         assert (options := offered(lambda path=path: cs.read(path))) == {"memory": "mem_weight"}
         assert needs(cs.read(path, columns=options))["memory"] == memory
+        assert needs(cs.read(path, columns={"output": "mem_weight"}))["output"] == memory
     bare = saved(tmp_path, re.sub("%%.*: .*\n", "", hyperdag))
     assert needs(cs.read(bare, columns={"memory": "3"}))["memory"] == {0: 1, 1: 7, 2: 0}
 

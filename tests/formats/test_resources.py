@@ -87,6 +87,23 @@ def test_ways_to_name_resources(columns, tmp_path):
     }
 
 
+def test_one_column_may_hold_several_resources(tmp_path):
+    rows = [
+        {"id": "a", "deps": [], "asks": {"gpu": 1}},
+        {"id": "b", "deps": [], "asks": {"ssd": 2}},
+    ]
+    graph = nx.DiGraph()
+    graph.add_nodes_from((row["id"], {"asks": row["asks"]}) for row in rows)
+    for source in saved(tmp_path, json.dumps(rows)), graph:
+        with pytest.warns(cs.CommschedWarning, match="'asks' are left out"):
+            cs.read(source)
+        found = needs(cs.read(source, columns={"resources": "asks"}))
+        assert found["resource:gpu"] == {"a": 1, "b": 0} and found["resource:ssd"] == {
+            "a": 0,
+            "b": 2,
+        }
+
+
 def test_a_size_alone_takes_no_memory(tmp_path):
     jobs = saved(tmp_path, re.sub(r"(?m)^(\w+),\w*", r"\1", TABLE), "jobs.csv")
     for dag in (

@@ -24,7 +24,10 @@ def built(draft: Draft, reading: Reading) -> DagData:
     notice_odd_ids(ids, reading.notices)
     if reading.reverse:
         source, target = target, source
-    needs = {**without_kinds(needs, BY_RESOURCE), "resources": of_kinds(needs, BY_RESOURCE)}
+    resources: dict[str, Floats] = {}
+    for name, amounts in of_kinds(needs, BY_RESOURCE).items():  # a column may hold several
+        resources |= amounts if isinstance(amounts, dict) else {name: amounts}
+    needs = {**without_kinds(needs, BY_RESOURCE), "resources": resources}
     size = _edge_sizes(size, needs.pop("size", needs.get("output")), source)
     if "cores" in needs:
         needs["cores"] = _whole_cores(needs["cores"], ids, reading)

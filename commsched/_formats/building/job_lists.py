@@ -13,12 +13,13 @@ from commsched._formats.roles.needs import LABELS, of_kinds, without_kinds
 from commsched._formats.roles.tables import Roles
 from commsched._formats.stamps import stored_needs
 from commsched._formats.values.ids import Ids, of_one_type, read_ids, respelled
-from commsched._formats.values.needs import column_labels, column_spans, struct_kinds
+from commsched._formats.values.needs import column_labels, column_spans, struct_spans
 from commsched._formats.values.quantities import read_durations
 from commsched._formats.values.warnings import check_totals
 from commsched._model.checks import check_size, shown
 from commsched._model.columns import is_text, to_arrow
 from commsched._model.ids import IdIndex, listed_once
+from commsched._model.needs import BY_RESOURCE
 from commsched._runtime.arrays import Ints
 
 
@@ -45,10 +46,11 @@ def read_jobs(sheet: Sheet, roles: Roles) -> tuple[Durations, dict[str, Any]]:
     needs = {
         role: column_labels(sheet, name, stored=role in stored_needs(sheet.stamp))
         if role in LABELS
-        else column_spans(sheet, name, role)
+        else (role.startswith(BY_RESOURCE) and struct_spans(sheet, name, role))
+        or column_spans(sheet, name, role)
         for role, name in without_kinds(roles.needs).items()
     }
-    by_kind = by_kind or struct_kinds(sheet, roles.duration)
+    by_kind = by_kind or struct_spans(sheet, roles.duration, "duration")
     return by_kind or read_durations(sheet, roles.duration, roles.start), needs
 
 

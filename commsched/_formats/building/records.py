@@ -9,9 +9,10 @@ from commsched._formats.reading import Reading
 from commsched._formats.roles.needs import LABELS, of_kinds, without_kinds
 from commsched._formats.roles.tables import Roles
 from commsched._formats.values.attributes import attribute_quantities
-from commsched._formats.values.needs import attribute_labels, attribute_need, mapped_kinds
+from commsched._formats.values.needs import attribute_labels, attribute_need, mapped_spans
 from commsched._formats.values.quantities import read_durations
 from commsched._model.checks import shown
+from commsched._model.needs import BY_RESOURCE
 
 
 def from_records(graph: RecordGraph, roles: Roles, reading: Reading) -> Draft:
@@ -20,7 +21,8 @@ def from_records(graph: RecordGraph, roles: Roles, reading: Reading) -> Draft:
     needs = {
         role: attribute_labels(jobs, name, stored=role in graph.fixed_needs)
         if role in LABELS
-        else attribute_need(jobs, name, role, reading)
+        else (role.startswith(BY_RESOURCE) and mapped_spans(jobs, name, role, reading))
+        or attribute_need(jobs, name, role, reading)
         for role, name in without_kinds(roles.needs).items()
     }
     delay = attribute_quantities(edges, roles.delay, "delay", reading)
@@ -41,6 +43,6 @@ def _durations(graph: RecordGraph, roles: Roles, reading: Reading) -> Durations:
     kinds = of_kinds(roles.needs).items()
     return (
         {kind: attribute_need(jobs, name, "duration", reading) for kind, name in kinds}
-        or mapped_kinds(jobs, key, reading)
+        or mapped_spans(jobs, key, "duration", reading)
         or attribute_quantities(jobs, key, "duration", reading, default=1.0)
     )

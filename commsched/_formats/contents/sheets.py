@@ -39,12 +39,16 @@ class Sheet:
         return kind.value_type if pa.types.is_dictionary(kind) else kind
 
     def is_numeric(self, at: int) -> bool:
-        """Whether the type of a column is one of numbers or times, or of lists of them."""
+        """Whether a column's type is one of numbers or times, or of lists or structs of them."""
         kind = self.schema.field(at).type
-        kind = getattr(kind, "value_type", kind)
         types = pa.types
+        kinds = (
+            [field.type for field in kind]
+            if types.is_struct(kind)
+            else [getattr(kind, "value_type", kind)]
+        )
         tests = (types.is_integer, types.is_floating, types.is_decimal, types.is_temporal)
-        return kind == INTERVAL or any(test(kind) for test in tests)
+        return INTERVAL in kinds or any(test(kind) for test in tests for kind in kinds)
 
     def sample(self, at: int) -> list[str]:
         """The first cells of a column of text, or items of its lists, that are not empty."""

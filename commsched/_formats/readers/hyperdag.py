@@ -8,7 +8,7 @@ from commsched._errors import CommschedError
 from commsched._formats.contents.draft import Draft
 from commsched._formats.reading import Reading
 from commsched._formats.roles import names
-from commsched._formats.roles.needs import notice_unused
+from commsched._formats.roles.needs import LABELS, named, notice_unused, without_kinds
 from commsched._formats.sources.files import File
 from commsched._formats.syntax.lines import Words
 from commsched._model.columns import to_arrow
@@ -54,7 +54,7 @@ def recognises(file: File) -> bool:
 def _weights(
     role: str, text: bytes, words: Words, rows: Ints, reading: Reading
 ) -> dict[str, Floats]:
-    """For a section's lines, the columns of `role` and of memory, in the order of their numbers."""
+    """For a section's lines, the columns of `role` and of needs, in the order of their numbers."""
     numbers = words.numbered(rows, "node" if role == "duration" else "hyperedge")
     if len(rows) == 0:
         return {}
@@ -62,9 +62,9 @@ def _weights(
     positions = [str(at + 1) for at in range(words.counts[rows].max())]
     labels = positions if legend is None else legend[1].decode().split()
     chosen, found = reading.columns, {}
-    for each in (role, "memory"):
+    for each in (role, *(need for need in without_kinds(named(chosen)) if need not in LABELS)):
         among = positions if chosen.get(each) in positions else labels
-        is_here = each == role or (each in chosen and names.candidates(each, among, chosen))
+        is_here = each == role or names.candidates(each, among, chosen)
         if is_here and (column := names.find(each, among, chosen)) is not None:
             found[each] = among.index(column)
     if role not in chosen:
@@ -96,10 +96,8 @@ def read(file: File, reading: Reading) -> Draft:
     later = first_pin[hyperedge] != np.arange(n_pins)
     hyperedge, node = hyperedge[later], node.astype(np.int32)
     source, target = node[first_pin[hyperedge]], node[later]
-    sizes = of_results["size"][hyperedge] if "size" in of_results else None
-    needs = {"memory": of_jobs["memory"]} if "memory" in of_jobs else {}
-    if "memory" in of_results:  # a job holds that of each hyperedge which it starts
-        used = first_pin >= 0
-        needs["memory"] = np.bincount(node[first_pin[used]], of_results["memory"][used], n_jobs)
-    ids = to_arrow(np.arange(n_jobs))
-    return Draft(ids, source, target, of_jobs.get("duration"), size=sizes, needs=needs)
+    sizes = of_results.pop("size")[hyperedge] if "size" in of_results else None
+    duration, used = of_jobs.pop("duration", None), first_pin >= 0
+    for role, amounts in of_results.items():  # a job holds that of each hyperedge which it starts
+        of_jobs[role] = np.bincount(node[first_pin[used]], amounts[used], n_jobs)
+    return Draft(to_arrow(np.arange(n_jobs)), source, target, duration, size=sizes, needs=of_jobs)

@@ -53,11 +53,11 @@ def column_spans(sheet: Sheet, column: str, role: str, field: int | None = None)
         return filled(texts, cells.matches(texts, CANNOT_RUN if of_kind else NO_VALUE))
 
 
-def struct_kinds(sheet: Sheet, column: str | None) -> dict[str, Floats]:
-    """From a column of durations such as `{"cpu": 4, "gpu": 1}`."""
-    if column is None or not pa.types.is_struct(kinds := sheet.type(column)):
+def struct_spans(sheet: Sheet, column: str | None, role: str) -> dict[str, Floats]:
+    """From a column of durations, or of resources, such as `{"cpu": 4, "gpu": 1}`."""
+    if column is None or not pa.types.is_struct(keys := sheet.type(column)):
         return {}
-    return {kind.name: column_spans(sheet, column, "duration", at) for at, kind in enumerate(kinds)}
+    return {key.name: column_spans(sheet, column, role, at) for at, key in enumerate(keys)}
 
 
 def column_labels(sheet: Sheet, column: str, *, stored: bool) -> pa.Array | None:
@@ -106,12 +106,13 @@ def attribute_labels(jobs: Records, key: str, *, stored: bool) -> pa.Array | Non
         raise jobs.fault(error.row, f"{key} {error.problem}") from None
 
 
-def mapped_kinds(jobs: Records, key: str | None, reading: Reading) -> dict[str, Any]:
-    """From durations such as `{"cpu": 4, "gpu": 1}`. A plain one holds for all kinds."""
-    values = [] if key is None else [job.get(key, 1) for job in jobs.attributes]
+def mapped_spans(jobs: Records, key: str | None, role: str, reading: Reading) -> dict[str, Any]:
+    """Like `struct_spans`. A plain value holds for all keys."""
+    default = 1 if role == "duration" else 0
+    values = [] if key is None else [job.get(key, default) for job in jobs.attributes]
     by_kind = {}
     for kind in dict.fromkeys(kind for one in values if isinstance(one, Mapping) for kind in one):
         name = f"{key}[{kind!r}]"
         own = [{name: one.get(kind) if isinstance(one, Mapping) else one} for one in values]
-        by_kind[kind] = attribute_need(jobs._replace(attributes=own), name, "duration", reading)
+        by_kind[kind] = attribute_need(jobs._replace(attributes=own), name, role, reading)
     return by_kind
