@@ -156,7 +156,7 @@ def test_an_arch_file_charges_latency_and_cost_times_factor(read):
         ({"cores": [2], "speed": 10**400}, "speed must be a finite number"),
         ({"cores": [1, 1], "bandwidth": [[0, 1], [None, 0]]}, r"bandwidth\[1\]\[0\] .* missing"),
         ([8, 8], "a cluster is one object"),
-        ('{"cores": [2],\n}', "line 2: malformed JSON"),
+        ('{"cores": [2]\n]', "line 2: malformed JSON"),
         ({"task_graph": {}}, "this graph holds no network"),
         (network(("ab", 1), ("bc", 1)), "no link between 'a' and 'c'"),
         (network(("ab", 1), ("bc", 0)), "from 'b' to 'c' must have a speed above 0"),

@@ -127,14 +127,18 @@ def test_the_encoding_is_judged_on_all_blocks(small_blocks, tmp_path):
 def test_a_repeated_edge_is_not_held(header, row, delay, tmp_path, monkeypatch):
     monkeypatch.setattr(streams, "BLOCK_BYTES", 2**13)
     monkeypatch.setattr(rows, "_MANY_LINES", 100)
-    path = saved(tmp_path, gzip.compress((header + row * 50_000).encode()))
-    assert contents(cs.read(saved(tmp_path, header + row, "once")))[1] == {(1, 2): delay}
-    tracemalloc.start()
-    try:
-        found, peak = contents(cs.read(path))[1], tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
-    assert found == {(1, 2): delay} and peak < 500_000
+
+    def peak(repeats):
+        path = saved(tmp_path, gzip.compress((header + row * repeats).encode()))
+        tracemalloc.start()
+        try:
+            assert contents(cs.read(path))[1] == {(1, 2): delay}
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    peak(1)  # which imports the reader
+    assert peak(100_000) - peak(50_000) < 100_000  # Python's own buffers differ by version
 
 
 def test_a_repeated_job_is_still_refused(tmp_path):
