@@ -244,3 +244,10 @@ def test_commands_give_the_peaks_of_another_tools_plan(command, tmp_path, capsys
     plan.write_text("job,machine,start\nx,0,0\ny,0,1\nz,0,2\nx,0,3\nw,0,4\n")
     main([command, graph, str(plan), "--hosts", "2", "--memory", "6", "--json"])
     assert json.loads(capsys.readouterr().out)["peak_memory"] == [6, 0]
+
+
+def test_a_result_that_the_plan_holds_for_no_time_is_not_made_sooner():
+    dag = cs.Dag.from_edges([*"xy"], [*"zz"], [*"xyz"], [0, 2, 0], output=[5, 0, 0])
+    plan = plan_of(dag, [("y", 1, 0), ("x", 0, 2), ("z", 0, 2)], cs.Cluster([2], memory=1))
+    true = cs.simulate(plan, noise=0.3)
+    assert true.peak_memory == [0]

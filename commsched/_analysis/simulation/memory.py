@@ -109,8 +109,10 @@ def _grant_in_order(
     waits: _Precedences, held: Holdings, times: tuple[Ints, Ints], room: Floats, slack: float
 ) -> bool:
     """`times` are those at which each holding is taken and freed. False if they cannot fit."""
-    kept = np.flatnonzero((held.amount > 0) & (held.end - slack > held.start))
-    if len(kept) == 0:
+    lasts = held.end - slack > held.start
+    fleeting = (held.amount > 0) & ~lasts  # the plan has no room for these to last
+    waits.add(times[1][fleeting], times[0][fleeting], -slack / 2)
+    if len(kept := np.flatnonzero((held.amount > 0) & lasts)) == 0:
         return True
     step = np.spacing(4 * held.amount.sum())
     amount = np.floor(held.amount / step) * step  # so that sums are exact
@@ -205,14 +207,13 @@ def within_memory(planned: Plan, true: Plan, queued: Floats, run: Run) -> Floats
     waits.add(waits.ends[sources.row], reader, sources.delay + queued[sources.row] * is_sent)
     if not _keep_limits(waits, planned, planned.cluster, rows, sources):
         return None
-    start = None
     for _ in range(_MOST_ROUNDS):
         if (time := waits.earliest(run)) is None:
             break
         start = np.maximum(time[row], time[waits.ends] - took)
         timed = true.with_rows(row, start)
         if keeps_memory(timed):
-            break
+            return start
         if not _keep_sources(waits, rows, sources, find_sources(*of_plan(timed), run), took):
             break
-    return start
+    return None
