@@ -55,7 +55,7 @@ def resident_memory(plan: Plan) -> Floats:
 def _passing_memory(plan: Plan) -> Holdings:
     """Results and working memory."""
     (network, rows), needs = of_plan(plan), plan.dag.needs
-    parts = []
+    parts: list[Holdings] = []
     if needs.output is not None:
         sources = supervise(lambda run: find_sources(network, rows, run))
         parts += held_results(rows, sources, needs.output)[:2]

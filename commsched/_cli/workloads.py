@@ -87,7 +87,7 @@ def _holdings() -> None:
     """Results that fill a host's memory, and jobs that wait for cores, on either kind of link."""
     needs = {"output": [2, 2, 1, 1], "cores": [1, 1, 2, 2]}
     dag = cs.Dag.from_edges([0, 1], [2, 3], range(4), **needs)
-    rows = pa.table({"job": [0, 2, 1, 3], "machine": [0, 2, 1, 3], "start": [0, 3, 4, 7]})
+    rows = pa.table({"job": [0, 2, 1, 3, 0], "machine": [0, 2, 1, 3, 0], "start": [0, 3, 4, 7, 9]})
     for links in ({"bandwidth": 1}, {"host_bandwidth": 1}):
         plan = cs.read_schedule(rows, dag, machines=cs.Cluster([2, 2], memory=3, **links))
         _ = plan.peak_memory, plan.program(), cs.simulate(plan).critical_path()

@@ -143,7 +143,7 @@ def _counters(plan: Plan, units: float) -> Iterator[bytes]:
             name = f"machine {host}" if cluster is None else _host_name(cluster, host)
             name += f", {printable(resource)}"
             if supply is not None and supply[host] < np.inf:
-                name += f" (limit {spelled_out(supply[host])})"
+                name += f" (limit {spelled_out(float(supply[host]))})"
             names.append(json.dumps(name))
         for batch in _batches(len(at)):
             yield _events(

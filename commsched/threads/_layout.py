@@ -57,7 +57,8 @@ def lay_out(plan: Plan, lanes: int, parents: Ints | None = None) -> Layout:
     if np.diff(graph.parent_start)[job].sum(dtype=np.int64) > MAX_EDGES:
         raise CommschedError(f"the plan's copies have more than {MAX_EDGES:,} inputs in all")
     # With its turn as each step's time, an input is the lane's own copy or else the first of all.
-    edges = graph.parent_start, graph.parents if parents is None else parents, *np.empty((2, 0))
+    parents = graph.parents if parents is None else parents
+    edges = graph.parent_start, parents, np.empty(0), np.empty(0)
     turn = by_lane.astype(float)
     steps = sited_rows(job, lane, lane, turn, turn)
     sources = find_sources(new_network(edges, even_links(0.0)), steps, Run())

@@ -152,7 +152,7 @@ def _keep_limits(
     assert needs.output is not None
     results, running = held_results(rows, sources, needs.output), needs.held()
     for name, supply in ({MEMORY: cluster.memory} | supplies(plan.dag, cluster)).items():
-        parts, times = [], []
+        parts, times = list[Holdings](), []
         if name == MEMORY:
             parts += results[:2]
             times.append(_lives_of_results(waits, sources, results))
