@@ -46,7 +46,7 @@ _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "seconds": ("seconds", "{:.3f}".format),
     "n_transfers": ("transfers", figure),
     "host_time": ("host-time", figure),
-    "host_hours": ("host-hours", "{:,.2f}".format),
+    "host_hours": ("host-hours", lambda hours: f"{hours:,.2f}" if hours >= 1 else f"{hours:.2g}"),
     "peak_memory": ("peak memory", figure),
     "cluster": ("cluster", str),
 }
