@@ -32,6 +32,7 @@ __all__ = [
     "layered",
     "out_tree",
     "stencil",
+    "training_step",
     "wavefront",
     "workflow",
 ]
@@ -206,6 +207,30 @@ def in_tree(*, jobs: int, degree: int = 2) -> Dag:
     """A reduction: `out_tree` of the same `jobs` and `degree`, with its edges turned round."""
     jobs, inner, outer = _branches(jobs, degree)
     return _dag(jobs, (jobs - 1 - outer, jobs - 1 - inner))
+
+
+def training_step(
+    *, jobs: int | None = None, layers: int | None = None, width: int | None = None
+) -> Dag:
+    """One step of training a deep network, whose results take memory.
+
+    A batch goes forwards through the layers, and then backwards. A layer's backward job needs the
+    gradient from the layer above and the result of its own forward job, and lasts 2. The last job
+    applies the gradients of all batches. Each `output` is 1.
+
+    Parameters
+    ----------
+    jobs, layers, width : int, optional
+        Any two, or `jobs` or `layers` alone for a `width` of one batch.
+    """
+    width = 1 if width is None and None in (jobs, layers) else width
+    pairs = None if jobs is None else max(whole_number("jobs", jobs, 1) // 2, 1)
+    layers, width = _sides(pairs, layers=layers, width=width)
+    job = _numbers(width, 2 * layers)
+    forward, backward = job[:, :layers], job[:, : layers - 1 : -1]
+    edges = (job[:, :-1], job[:, 1:]), (forward, backward), (job[:, -1], np.int32(job.size))
+    duration = np.append(np.tile(np.repeat([1, 2], layers), width), 1)
+    return _dag(job.size + 1, *edges, duration=duration, output=np.ones(job.size + 1))
 
 
 def workflow(*, jobs: int | None = None, samples: int | None = None, seed: int = 0) -> Dag:

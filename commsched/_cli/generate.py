@@ -11,11 +11,11 @@ from commsched._views.text import figure
 # Listed here too, so that --help does not import NumPy.
 FAMILIES = (
     *("band", "cholesky", "dense", "fft", "fork-join"),
-    *("in-tree", "layered", "out-tree", "stencil", "wavefront", "workflow"),
+    *("in-tree", "layered", "out-tree", "stencil", "training-step", "wavefront", "workflow"),
 )
 SHAPES = {
-    "width": "dense, fork-join, layered, stencil, wavefront: the jobs side by side",
-    "layers": "dense, layered: the number of layers",
+    "width": "dense, fork-join, layered, stencil, training-step, wavefront: the jobs side by side",
+    "layers": "dense, layered, training-step: the number of layers",
     "stages": "fork-join: the number of stages",
     "steps": "stencil: the number of time steps",
     "rows": "wavefront: the number of rows",

@@ -95,6 +95,11 @@ def _holdings() -> None:
         plan.write_trace(f"{folder}/trace.json")
 
 
+def _results_in_memory(cores: list[int]) -> None:
+    dag = cs.generate.training_step(layers=12, width=3)
+    cs.schedule(dag, cs.Cluster(cores, bandwidth=1, memory=6))
+
+
 def _graphs() -> None:
     """Ids as text and as scattered numbers, out of order."""
     numbers = np.arange(5000)[::-1] * 2**40
@@ -149,6 +154,7 @@ WORKLOADS: list[Callable[[], None]] = [
     _resources,
     _simulation,
     _holdings,
+    *(partial(_results_in_memory, cores) for cores in ([1], [2, 1])),
     _solver,
     _program,
 ]

@@ -32,6 +32,13 @@ def test_a_bad_size_is_refused(family, jobs):
         generate.FAMILIES[family](jobs=jobs)
 
 
+def test_a_training_step_goes_forwards_and_backwards():
+    step = generate.training_step(layers=2, width=2)
+    expected = [[], [0], [1], [0, 2], [], [4], [5], [4, 6], [3, 7]]
+    assert parents_of(step) == dict(enumerate(map(set, expected)))
+    assert step.total_work == 13 and step.to_arrow()["output"].to_pylist() == [1] * 9
+
+
 def test_a_bad_shape_is_refused():
     for make, message in [
         (lambda: generate.fft(points=12), "power of two"),

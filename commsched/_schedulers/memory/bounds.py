@@ -14,7 +14,6 @@ from commsched._runtime.jit import kernel
 from commsched._schedulers.memory.sequences import Jobs, footprints, levels
 
 _MOST_JOBS_TRIED, _MOST_STEPS = 256, 20_000_000
-_ROUNDING = 1e-9
 
 
 @kernel
@@ -62,6 +61,5 @@ def forced_time(jobs: Jobs, order: Ints, limit: int) -> float:
     for held, loose in _bottlenecks(jobs, order):
         loose = loose[np.argsort(jobs.duration[loose] / jobs.output[loose])]
         freed, time = (np.append(0, np.cumsum(of[loose])) for of in (jobs.output, jobs.duration))
-        excess = held + freed[-1] - limit - _ROUNDING * limit
-        forced = max(forced, float(np.interp(excess, freed, time)))
-    return forced
+        forced = max(forced, float(np.interp(held + freed[-1] - limit, freed, time)))
+    return forced * (1 - 1e-9)  # for rounding

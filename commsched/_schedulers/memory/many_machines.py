@@ -1,44 +1,31 @@
-"""The stages of the search on several cores or hosts."""
+"""The search on several cores or hosts."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Iterator
 
 import numpy as np
 
 from commsched._machines.problem import Placement
 from commsched._runtime.arrays import Ints
-from commsched._runtime.chance import new_random
 from commsched._schedulers.memory.arranging import Arrangement, Arranger
-from commsched._schedulers.memory.bounds import peak_bound
 from commsched._schedulers.memory.sequencing import effort_for, evicted, quickest
 from commsched._schedulers.memory.setting import Setting
-from commsched._schedulers.memory.standings import Standings
+from commsched._schedulers.memory.stages import MemorySearch
 
 # Sizes are jobs and edges.
 _LARGE = 200_000
 _RECIPES, _ANNEALING = 700_000, 12_000_000  # the size of all that they decode
-_MOST_RECIPES, _MOVES_PER_JOB = 200, 300
+_MOST_RECIPES, _MOVES_PER_JOB, _FEWEST_MOVES = 200, 300, 100
 _SHARES_REORDERED, _BISECTIONS = (1, 0.98, 0.95, 0.9, 0.8, 0.6, 0.3, 0), 4
 _CLOSE_ENOUGH = 1.002
-_ALONE = 500_000_000
+_ALONE = 500_000_000  # the effort for a sequence on one host
 
 
-@dataclass
-class ManyMachines:
-    """Its stages are those of `OneMachine`."""
-
-    setting: Setting
-    standings: Standings
-    leader: Arrangement | None = None
-    enough: float = 0.0  # a cost close to that of the plan without a limit
-
-    @cached_property
-    def rng(self) -> np.random.Generator:
-        return np.random.default_rng(self.setting.seed)
-
-    @cached_property
-    def size(self) -> int:
-        return len(self.setting.problem.duration) + len(self.setting.problem.parents)
+class ManyMachines(MemorySearch):
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        self.size = len(setting.problem.duration) + len(setting.problem.parents)
+        self.leader: Arrangement | None = None  # it may lack memory
+        self.enough = 0.0  # a cost close to that of the plan without a limit
 
     def _offer(self, arranger: Arranger, rows: Arrangement) -> None:
         if self.leader is None or rows.rank < self.leader.rank:
@@ -46,12 +33,10 @@ class ManyMachines:
         if rows.cost <= self.standings.cost and (rows.excess == 0 or self.standings.best is None):
             self.standings.offer(arranger.placement(rows))
 
-    def lower_peak(self, first: Placement) -> None:
-        """It does not look at the limit, so that one which is met anyway changes nothing."""
-        setting = self.setting
-        self.enough = _CLOSE_ENOUGH * first.makespan
+    def lower_peak(self, first: Placement, effort: int = 1) -> bool:
+        setting, self.enough = self.setting, _CLOSE_ENOUGH * first.makespan
         if self.size > _LARGE:
-            return
+            return True
         cost, peak, too_little = setting.cost(first), setting.peaks(first).max(), 0.0
 
         def as_cheap(share: float, most: float) -> Placement | None:
@@ -69,37 +54,33 @@ class ManyMachines:
             if reached < peak:
                 peak = reached
                 self.standings.offer(found)
+        return True
 
-    def _on_one_host(self, room: Ints, effort: int) -> Arrangement:
+    def _on_one_host(self, room: Ints, effort: int) -> None:
         setting, jobs, host = self.setting, self.setting.jobs, int(room.argmax())
-        limit = int(room[host] - setting.resident.sum())
-        runs = evicted(jobs, setting.orders, limit, setting.run)
+        runs = evicted(jobs, setting.orders, limit := int(room[host]) - self.resident, setting.run)
         if effort:
-            random = new_random(self.rng.integers(2**63))
-            runs = quickest(jobs, runs, limit, effort, random, setting.run)
-        return Arranger(setting, room, setting.cores).arranged(
-            runs, np.full(len(runs), host, np.int32)
-        )
+            runs = quickest(jobs, runs, limit, effort_for(jobs, effort), self.random, setting.run)
+        hosts = np.full(len(runs), host, np.int32)
+        for cores in self._cores_to_try():
+            arranger = Arranger(setting, room, cores)
+            self._offer(arranger, arranger.arranged(runs, hosts))
+
+    def _cores_to_try(self) -> Iterator[Ints]:
+        """Where a host's cores do not share results, only one core on each is sure to fit."""
+        yield self.setting.cores
+        if self.standings.best is None and not self.setting.platform.is_pooled:
+            yield np.ones_like(self.setting.cores)
 
     def fit_quickly(self, room: Ints, first: Placement | None = None) -> None:
-        """Where a host's cores do not share results, only one core on each is sure to fit."""
-        setting = self.setting
-        for cores in setting.cores, np.ones_like(setting.cores):
-            arranger = Arranger(setting, room, cores)
+        for cores in self._cores_to_try():
+            arranger = Arranger(self.setting, room, cores)
             for rows in arranger.from_plan(first) if first else ():
                 self._offer(arranger, rows)
             for rows in arranger.from_recipes(6 if self.size < _LARGE else 2, self.rng):
                 self._offer(arranger, rows)
-            if self.standings.best is None:
-                self._offer(arranger, self._on_one_host(room, 0))
-            if self.standings.best is not None or setting.platform.is_pooled:
-                break
-
-    def bound(self) -> None:
-        setting = self.setting
-        if len(setting.cores) == 1:
-            least = peak_bound(setting.jobs, setting.orders[0]) + int(setting.resident.sum())
-            self.standings.least_peak = least * setting.unit
+        if self.standings.best is None:
+            self._on_one_host(room, 0)
 
     def fit(self, effort: int = 1) -> bool:
         setting, room = self.setting, self.setting.room()
@@ -110,14 +91,8 @@ class ManyMachines:
             if self.standings.cost <= self.enough:
                 return True
         if self.standings.best is None:
-            self._offer(
-                arranger, self._on_one_host(room, effort * effort_for(setting.jobs, _ALONE))
-            )
+            self._on_one_host(room, effort * _ALONE)
         moves = effort * min(_ANNEALING // self.size, _MOVES_PER_JOB * setting.dag.n_jobs)
-        if self.leader is not None and self.leader.cost < np.inf and moves > 100:
-            random = new_random(self.rng.integers(2**63))
-            self._offer(arranger, arranger.annealed(self.leader, moves, self.enough, random))
+        if self.leader is not None and self.leader.cost < np.inf and moves >= _FEWEST_MOVES:
+            self._offer(arranger, arranger.annealed(self.leader, moves, self.enough, self.random))
         return False
-
-    def prove(self, states: int) -> None:
-        pass

@@ -14,10 +14,10 @@ from commsched._schedulers.memory.bounds import largest_footprint
 from commsched._schedulers.memory.many_machines import ManyMachines
 from commsched._schedulers.memory.one_machine import OneMachine
 from commsched._schedulers.memory.setting import Setting
-from commsched._schedulers.memory.standings import Standings
+from commsched._schedulers.memory.stages import MemorySearch
 
 _SEARCHING = ("auto", "fast", "exact")
-_STATES = {"auto": 20_000, "fast": 0, "exact": 2_000_000}  # of a proof on one host
+_STATES_FOR_REFUSAL, _STATES_FOR_EXACT = 20_000, 2_000_000
 _BISECTIONS = 6
 _MOST_DOUBLINGS = 4
 
@@ -26,66 +26,64 @@ def with_results(
     setting: Setting, method: str, plan: Callable[[], Placement], deadline: float | None
 ) -> Placement:
     """`plan()` runs the method, which knows nothing of the memory that results take."""
-    problem, run = setting.problem, setting.run
-    if method not in _SEARCHING and setting.capacity.min() == math.inf:
+    problem, run, has_limit = setting.problem, setting.run, setting.capacity.min() < math.inf
+    if method not in ("auto", "exact") and not has_limit:
         return plan()
+    new_search = OneMachine if problem.machines == 1 else ManyMachines
     if run.deadline < math.inf:
         _keep_only_what_fits(setting)
-        if setting.capacity.min() < math.inf:
-            _new_search(setting).fit_quickly(setting.room())
-    search, has_time = _new_search(setting), method == "auto" and deadline is not None
-    standings = search.standings
+        if has_limit:
+            new_search(setting).fit_quickly(setting.room())
+    # A time limit is not to be spent on a plan that may not fit.
+    has_time = method == "auto" and deadline is not None
     first = true_plan(problem, auto_schedule(problem, run, setting.seed), run) if has_time else None
+    standings = (search := new_search(setting)).standings
     standings.offer(first := first or plan())
     standings.least_time = first.stats.get("lower_bound", 0.0)
-    if method in ("auto", "exact"):
-        search.lower_peak(first)
+    is_lowest = method not in ("auto", "exact") or search.lower_peak(first)
     if standings.best is None:
-        _fit(search, method, first, deadline if method != "fast" else None)
-    elif isinstance(search, OneMachine):
-        _until(run, deadline if method != "fast" else None, partial(search.lower_peak, first))
-    elif has_time and standings.offer(longer := plan()):
-        search.lower_peak(longer)
-    rows = standings.best
-    assert rows is not None
+        _fit(search, method, first, deadline)
+    elif has_time and is_lowest:
+        if standings.offer(longer := plan()):
+            search.lower_peak(longer)
+    elif has_time:
+        _until(run, deadline, partial(search.lower_peak, first))
+    elif method == "exact" and not is_lowest:
+        with run.until(deadline or math.inf):
+            search.prove(_STATES_FOR_EXACT)
+    if (rows := standings.best) is None:
+        advice = ["use 'auto'" if method == "fast" else "give a time_limit"]
+        advice += ["allow copies"] * bool(setting.jobs.once.all())
+        raise standings.refusal(f"{', '.join(advice)}, or give more memory")
     bound = {"lower_bound": standings.least_time} if standings.least_time else {}
     return rows._replace(stats={**rows.stats, **bound})
 
 
-def _new_search(setting: Setting) -> OneMachine | ManyMachines:
-    return (OneMachine if setting.problem.machines == 1 else ManyMachines)(
-        setting, Standings(setting)
-    )
-
-
-def _fit(
-    search: OneMachine | ManyMachines, method: str, first: Placement, deadline: float | None
-) -> None:
+def _fit(search: MemorySearch, method: str, first: Placement, deadline: float | None) -> None:
     setting, standings = search.setting, search.standings
     if method not in _SEARCHING:
         raise NoRoom(
             f"method {method!r} cannot keep results within a limit, and its plan needs "
             f"{standings.shortage()}: use 'auto' or 'fast'"
         )
-    standings.least_peak = largest_footprint(setting.jobs) * setting.unit
+    standings.least_peak = (largest_footprint(setting.jobs) - setting.rounding) * setting.unit
     search.fit_quickly(setting.room(), first)
     if method != "fast":
         search.bound()
-    if method != "fast" and standings.least_peak <= setting.capacity.max():
-        search.fit()
-    with setting.run.until(math.inf if deadline is None else deadline):
-        search.prove(_STATES[method] * (method == "exact" or standings.best is None))
-    if standings.least_peak <= setting.capacity.max():
-        _until(setting.run, deadline, search.fit)
+        if not standings.is_hopeless:
+            search.fit()
+        if method == "exact":
+            with setting.run.until(deadline or math.inf):
+                search.prove(_STATES_FOR_EXACT)
+        elif standings.best is None:
+            search.prove(_STATES_FOR_REFUSAL)
+        if not standings.is_hopeless:
+            _until(setting.run, deadline, search.fit)
     if standings.best is None:
         _come_near(search, first)
-    if standings.best is None:
-        advice = ["use 'auto'" if method == "fast" else "give a time_limit"]
-        advice += ["allow copies"] * bool(setting.jobs.once.all())
-        raise standings.refusal(f"{', '.join(advice)}, or give more memory")
 
 
-def _come_near(search: OneMachine | ManyMachines, first: Placement) -> None:
+def _come_near(search: MemorySearch, first: Placement) -> None:
     """A limit that is far too low is no guide to the least peak, so try higher ones."""
     setting, standings, too_little = search.setting, search.standings, 0.0
     for _ in range(_BISECTIONS):
@@ -106,9 +104,8 @@ def _keep_only_what_fits(setting: Setting) -> None:
     run = setting.run
 
     def keep(rows: Placement) -> None:
-        if (run.kept is None or setting.cost(rows) <= setting.cost(run.kept)) and setting.fits(
-            rows
-        ):
+        is_cheapest = run.kept is None or setting.cost(rows) <= setting.cost(run.kept)
+        if is_cheapest and setting.fits(rows):
             Run.keep(run, rows)
 
     vars(run)["keep"] = keep

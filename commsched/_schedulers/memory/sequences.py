@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from commsched._model.edges import parent_at, parent_edges
-from commsched._runtime.arrays import Flags, Floats, Ints, ints
+from commsched._runtime.arrays import Flags, Floats, Ints, frozen, ints
 from commsched._runtime.jit import kernel
 
 NONE = -1
@@ -22,6 +22,10 @@ class Jobs(NamedTuple):
     output: Ints
     working: Ints
     once: Flags
+
+
+def without_repeats(jobs: Jobs) -> Jobs:
+    return jobs._replace(once=frozen(np.ones(len(jobs.once), bool)))
 
 
 @kernel

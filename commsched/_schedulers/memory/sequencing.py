@@ -1,12 +1,11 @@
-"""One machine's sequence: with the lowest peak, or the quickest within a limit."""
+"""Searches for one machine's sequence: with the lowest peak, or the quickest within a limit."""
 
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from commsched._runtime.arrays import Ints, frozen
+from commsched._runtime.arrays import Ints
 from commsched._runtime.control import Run, note_done
-from commsched._schedulers.memory.bounds import peak_bound
 from commsched._schedulers.memory.eviction import with_evictions
 from commsched._schedulers.memory.sequence_moves import Sequencing, anneal_sequence, new_sequencing
 from commsched._schedulers.memory.sequences import (
@@ -52,12 +51,11 @@ def _current(state: Sequencing) -> tuple[Ints, int]:
     return runs.job[runs.order[:size]], int(runs.level[:size].max())
 
 
-def lowest_peak(jobs: Jobs, order: Ints, effort: int, random: Ints, run: Run) -> Ints:
-    """Without repeats. The limit is kept a little below the lowest peak so far."""
+def lowest_peak(jobs: Jobs, order: Ints, least: int, effort: int, random: Ints, run: Run) -> Ints:
+    """The limit is kept a little below the lowest peak so far. None is below the `least`."""
     if len(order) > _MOST_RUNS:
         return order
-    jobs = jobs._replace(once=frozen(np.ones(len(order), bool)))
-    best, peak, least = order, peak_of(jobs, order), peak_bound(jobs, order)
+    best, peak = order, peak_of(jobs, order)
     state, size = new_sequencing(jobs, order), max(jobs.output.mean(), 1)
     state.score["price"], state.score["pressure"] = 1 / size, 5 * _PRESSURE / size
     with run.step("lowering the peak", effort) as watch:

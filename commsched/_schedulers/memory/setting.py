@@ -96,9 +96,14 @@ class Setting:
             return np.zeros(self.dag.n_jobs, np.int64)
         return np.ceil(amounts / self.unit).astype(np.int64)
 
-    def room(self, most: float = math.inf) -> Ints:
-        """By host: its memory, or `most` if that is less."""
-        capacity = np.minimum(self.capacity[self.user_host], min(most, 2.0**52 * self.unit))
+    @cached_property
+    def rounding(self) -> int:
+        """The most units by which rounding up can have raised a sum."""
+        given = (each for each in self.amounts if each is not None)
+        return sum(int(np.count_nonzero(each % self.unit)) for each in given)
+
+    def room(self) -> Ints:
+        capacity = np.minimum(self.capacity[self.user_host], 2.0**52 * self.unit)
         return (capacity / self.unit).astype(np.int64)
 
     @cached_property

@@ -34,13 +34,11 @@ class Standings:
             if not len(self.nearest) or self._lack(peaks).max() < self._lack(self.nearest).max():
                 self.nearest = peaks
             return False
-        if self.best is not None and cost == self.cost:
-            ranks = (
-                (peaks.max(), setting.transfers(rows)),
-                (self.peak, setting.transfers(self.best)),
-            )
-            if ranks[0] >= ranks[1]:
-                return False
+        if (cost, peaks.max()) > (self.cost, self.peak):
+            return False
+        rival = self.best if (cost, peaks.max()) == (self.cost, self.peak) else None
+        if rival and setting.transfers(rows) >= setting.transfers(rival):
+            return False
         self.best, self.cost, self.peak = rows, cost, peaks.max()
         setting.run.keep(rows)
         return True
@@ -53,6 +51,10 @@ class Standings:
         """The most memory that a host lacks for the nearest plan."""
         return float(self._lack(self.nearest).max())
 
+    @property
+    def is_hopeless(self) -> bool:
+        return bool(self.least_peak > self.setting.capacity.max())
+
     def memory_text(self, amount: float) -> str:
         return amount_text(self.setting.dag, MEMORY, amount)
 
@@ -60,12 +62,12 @@ class Standings:
         cluster, host = self.setting.cluster, int(self._lack(self.nearest).argmax())
         return (
             f"{self.memory_text(self.nearest[host])} on {host_name(cluster, host)}, "
-            f"which has {self.memory_text(cluster.supply(MEMORY)[host])}"  # type: ignore[index]
+            f"which has {self.memory_text(np.asarray(cluster.memory)[host])}"
         )
 
     def refusal(self, advice: str) -> NoRoom:
         reached, least = self.nearest.max(), self.memory_text(self.least_peak)
-        if self.least_peak <= self.setting.capacity.max():
+        if not self.is_hopeless:
             proof = f"Less is not proven impossible: {advice}"
         elif self.least_peak < reached * (1 - 1e-9):
             proof = f"Less than {least} is proven impossible"

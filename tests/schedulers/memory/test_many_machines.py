@@ -39,6 +39,7 @@ def test_a_plan_keeps_every_limit_or_is_refused(case, options, share):
     check_holdings(case, plan)
     cs.validate(plan.dag, plan)
     assert plan.lower_bound <= plan.makespan
+    assert cs.simulate(plan).makespan <= 1.01 * plan.makespan
     assert options["copies"] or len(rows_of(plan)) == len(case.duration)
 
 
@@ -69,6 +70,11 @@ def test_blocks_are_made_again_on_all_cores(cores, method, slack):
     assert plan.makespan <= slack * (4 * 40 / 4 + 1)
     with pytest.raises(cs.CommschedError, match="least peak that was reached"):
         cs.schedule(centred(40), cluster, method=method, copies=False)
+
+
+def test_the_bound_counts_the_repeats_of_one_host():
+    plan = cs.schedule(centred(40), cs.Cluster([4], memory=900))
+    assert (3 * 40 + 31) / 4 <= plan.lower_bound <= plan.makespan
 
 
 def test_without_copies_results_are_spread_over_the_hosts():

@@ -6,7 +6,6 @@ import random
 import re
 from itertools import combinations
 
-import numpy as np
 import pytest
 
 import commsched as cs
@@ -77,6 +76,14 @@ def test_the_default_order_has_the_least_peak(seed):
     assert rows_of(case.schedule(plan.peak_memory[0])) == rows_of(plan)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_exact_finds_the_least_peak_by_itself(seed, monkeypatch):
+    pytest.importorskip("ortools")
+    monkeypatch.setattr("commsched._schedulers.memory.one_machine._LOWERING", 0)
+    case = Case(seed)
+    assert case.peak(cs.schedule(case.dag(), 1, method="exact")) == case.least_peak(copies=False)
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_every_limit_that_can_be_met_is(seed):
     pytest.importorskip("ortools")
@@ -115,23 +122,19 @@ def test_a_refusal_says_what_is_not_proven():
 
 
 def chain(layers):
-    """Forwards and then backwards."""
-    job = np.arange(2 * layers)
-    source = np.append(job[:-1], job[: layers - 1])
-    target = np.append(job[1:], job[-1] - job[: layers - 1])
-    return cs.Dag.from_edges(source, target, job, output=np.ones(2 * layers))
+    return cs.generate.training_step(layers=layers)
 
 
 @pytest.mark.parametrize("method", ["fast", "auto"])
 def test_a_long_chain_takes_one_more_forward_pass(method):
     plan = cs.schedule(chain(2500), cs.Cluster([1], memory=150), method=method)
     cs.validate(plan.dag, plan)
-    assert 7500 - 150 <= plan.makespan <= 7500
+    assert 4 * 2500 - 150 <= plan.makespan <= 4 * 2500
 
 
 def test_the_bound_counts_what_cannot_be_held():
     plan = cs.schedule(chain(30), cs.Cluster([1], memory=20))
-    assert plan.lower_bound == plan.makespan == 60 + 31 - 20
+    assert plan.lower_bound == plan.makespan == 91 + 31 - 20
 
 
 def test_a_time_limit_never_gives_a_longer_plan():
@@ -149,6 +152,6 @@ def test_a_timeout_returns_a_plan_that_fits(timeout):
 
 @pytest.mark.parametrize("method", ["list", "copy", "grow", "near-linear"])
 def test_other_methods_refuse_a_limit_that_their_plan_passes(method):
-    assert cs.schedule(chain(9), cs.Cluster([1], memory=10), 1, method=method).makespan == 18
+    assert cs.schedule(chain(9), cs.Cluster([1], memory=10), 1, method=method).makespan == 28
     with pytest.raises(cs.CommschedError, match=f"{method}' cannot keep results.*10 of memory"):
         cs.schedule(chain(9), cs.Cluster([1], memory=9), 1, method=method)
