@@ -1,17 +1,17 @@
 """Start times from an order of rows, and compaction. Neither lengthens a schedule."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from commsched._machines.costs import run_time
-from commsched._machines.problem import Placement, Problem, edge_delay, is_exact
+from commsched._machines.problem import Placement, Problem, edge_delay, new_rows
 from commsched._machines.replay.clock import Clock, earliest_start, new_clock, record
 from commsched._machines.state.copies import COPIES_SEARCHED, NONE, delivery
 from commsched._machines.state.copy_set import CopySet, add, holds, new_copy_set
-from commsched._model.edges import parent_at, parent_edges
-from commsched._runtime.arrays import Flags, Floats, Ints
+from commsched._model.checks import MAX_TIME
+from commsched._model.edges import child_at, n_children, parent_at, parent_edges
+from commsched._runtime.arrays import Floats, Ints, ints
 from commsched._runtime.control import Run, stopped
 from commsched._runtime.indexing import unsigned
 from commsched._runtime.jit import inlined, kernel
@@ -31,9 +31,9 @@ class _Rows(NamedTuple):
 class _Needs(NamedTuple):
     """What the rows that are kept rely on."""
 
-    is_copied: Flags  # by job; the only row of another is kept, whatever relies on it
-    copies: CopySet  # these very copies
-    send_by: Floats  # by job: any copy that ends by then
+    slot: Ints  # by job: from 1 for the copied ones. Another's only row is always kept.
+    copies: CopySet  # by slot: these very copies
+    send_by: Floats  # by slot: any copy that ends by then
 
 
 @inlined
@@ -89,7 +89,7 @@ def _supplier(
             break
         if delivery(problem, clock.copies, row, edge, machine) <= start:
             chosen = clock.copies.machine[unsigned(row)]
-            if holds(needs.copies, parent, chosen):
+            if holds(needs.copies, needs.slot[parent], chosen):
                 break
         row = clock.copies.older[unsigned(row)]
     return chosen
@@ -100,17 +100,18 @@ def _note_needs(problem: Problem, rows: _Rows, row: int, clock: Clock, needs: _N
     machine, start = rows.machine[row], rows.start[row]
     for edge in parent_edges(problem, rows.job[row]):
         parent = parent_at(problem, edge)
-        if not needs.is_copied[parent]:
+        slot = unsigned(needs.slot[parent])
+        if slot == 0:
             continue
         if problem.transfer_price and holds(clock.done, parent, machine):
-            add(needs.copies, parent, machine)  # a copy here may save a transfer
+            add(needs.copies, slot, machine)  # a copy here may save a transfer
         latest = start - edge_delay(problem, edge)
         if problem.platform is not None:
-            add(needs.copies, parent, _supplier(problem, clock, needs, edge, machine, start))
+            add(needs.copies, slot, _supplier(problem, clock, needs, edge, machine, start))
         elif clock.first_end[parent] <= latest:
-            needs.send_by[parent] = min(needs.send_by[parent], latest)
+            needs.send_by[slot] = min(needs.send_by[slot], latest)
         else:
-            add(needs.copies, parent, machine)
+            add(needs.copies, slot, machine)
 
 
 @kernel
@@ -126,76 +127,122 @@ def _drop_unneeded(problem: Problem, rows: _Rows, clock: Clock, needs: _Needs, w
         row = unsigned(len(rows.job) - 1 - done)
         _prefetch_rows(problem, rows, row, -_AHEAD)
         job, machine = unsigned(rows.job[row]), rows.machine[row]
-        if needs.is_copied[job]:
+        slot = unsigned(needs.slot[job])
+        if slot:
             clock.first_end[job] = rows.earlier_end[row]
             if problem.platform is not None:
                 clock.copies.newest[job] = clock.copies.older[row]
-            is_sent = rows.earlier_end[row] <= needs.send_by[job]
-            if is_sent and not holds(needs.copies, job, machine):
+            is_sent = rows.earlier_end[row] <= needs.send_by[slot]
+            if is_sent and not holds(needs.copies, slot, machine):
                 rows.job[row] = DROPPED
                 dropped += 1
                 continue
-            if rows.start[row] + run_time(problem, job, machine) <= needs.send_by[job]:
-                needs.send_by[job] = np.inf
+            if rows.start[row] + run_time(problem, job, machine) <= needs.send_by[slot]:
+                needs.send_by[slot] = np.inf
         _note_needs(problem, rows, row, clock, needs)
     return dropped
 
 
-class Timing:
-    """Start times for rows that may come in pieces. It writes to the arrays of `room`."""
+@kernel
+def _find_copied(problem: Problem, rows: _Rows, clock: Clock, needs: _Needs) -> bool:
+    """A sink keeps its earliest copy, and so does a job whose last child is in a later piece."""
+    slot = 0
+    for row in range(len(rows.job)):
+        job = unsigned(rows.job[row])
+        if rows.earlier_end[row] < np.inf and needs.slot[job] == 0:
+            last = problem.child_start[job + 1] - 1
+            is_open = n_children(problem, job) == 0 or (
+                clock.first_end[child_at(problem, last)] == np.inf
+            )
+            slot += 1
+            needs.slot[job], needs.copies.word[slot] = slot, 0
+            needs.send_by[slot] = clock.first_end[job] if is_open else np.inf
+    return slot > 0
 
-    def __init__(self, problem: Problem, room: Placement, run: Run, will_drop: bool) -> None:
+
+@kernel
+def _forget(jobs: Ints, clock: Clock, needs: _Needs) -> None:
+    for job in jobs:
+        if job != DROPPED:
+            at = unsigned(job)
+            clock.first_end[at], clock.done.word[at], needs.slot[at] = np.inf, 0, 0
+
+
+def _timed(problem: Problem, rows: _Rows, clock: Clock, run: Run) -> _Rows:
+    with run.step("timing", len(rows.job)) as watch:
+        kept = _start_early(problem, rows, clock, watch)
+    return _Rows(*(column[:kept] for column in rows))
+
+
+def _new_needs(problem: Problem, rows: int) -> _Needs:
+    """Only the slots in use cost memory."""
+    n_jobs = len(problem.duration)
+    copies = new_copy_set(problem, rows)._replace(word=np.empty(n_jobs + 1, np.int64))
+    return _Needs(ints(n_jobs), copies, np.empty(n_jobs + 1))
+
+
+def _drop(problem: Problem, rows: _Rows, clock: Clock, needs: _Needs, run: Run) -> int | None:
+    """Returns how many rows were dropped: None, if it left the clock as it was."""
+    is_exact = clock.free.max() < problem.step * MAX_TIME
+    if not (is_exact and _find_copied(problem, rows, clock, needs)):
+        return None
+    with run.step("dropping copies", len(rows.job)) as watch:
+        return _drop_unneeded(problem, rows, clock, needs, watch)
+
+
+class Compaction:
+    """`compact`, for rows that come in pieces. All rows of a job must be in one piece.
+
+    Each piece is timed, thinned out and timed again while it is still in the cache.
+    """
+
+    def __init__(self, problem: Problem, room: int, run: Run) -> None:
         self._problem, self._run, self._kept = problem, run, 0
-        has_copies = len(room.job) > len(problem.duration)
-        self._rows = _Rows(*room[:3], np.empty(len(room.job) if will_drop and has_copies else 0))
-        self._clock = new_clock(problem, room.job, room.machine)
-        self.given = 0  # rows
+        self._room = job, machine, _ = new_rows(room)
+        self._clock, self._needs = new_clock(problem, job, machine), _new_needs(problem, room)
 
     @staticmethod
     def takes_pieces(problem: Problem) -> bool:
-        """Other clocks hold row numbers, or a table as large as the room."""
+        """Other clocks hold row numbers or a hash table, and cannot forget a piece."""
         return problem.platform is None and problem.machines <= 64
 
-    def add(self, job: Ints, machine: Ints) -> "Timing":
-        piece = _Rows(*(column[self._kept :][: len(job)] for column in self._rows))
-        piece.job[:], piece.machine[:] = job, machine
-        with self._run.step("timing", len(job)) as watch:
-            self._kept += _start_early(self._problem, piece, self._clock, watch)
-        self.given += len(job)
-        return self
+    def add(self, job: Ints, machine: Ints) -> None:
+        problem, clock, needs, run = self._problem, self._clock, self._needs, self._run
+        columns = [column[self._kept :][: len(job)] for column in self._room]
+        columns[0][:], columns[1][:], free = job, machine, clock.free.copy()
+        rows = _timed(problem, _Rows(*columns, np.empty(len(job))), clock, run)
+        if _drop(problem, rows, clock, needs, run) is not None:
+            _forget(rows.job, clock, needs)
+            clock.free[:] = free
+            rows = _timed(problem, rows._replace(earlier_end=np.empty(0)), clock, run)
+        self._kept += len(rows.job)
 
-    def rows(self, stats: Mapping[str, Any]) -> Placement:
-        job, machine, start = (column[: self._kept] for column in self._rows[:3])
-        return Placement(job, machine, start, float(self._clock.free.max()), stats)
-
-    def needed_rows(self, stats: Mapping[str, Any]) -> Placement:
-        """Without the copies that nothing needs. This is the last use of the timing."""
-        problem, run, rows = self._problem, self._run, self.rows(stats)
-        clock, earlier_end = self._clock, self._rows.earlier_end
-        del self._clock, self._rows
-        if len(rows.job) == len(problem.duration) or not is_exact(problem, rows):
-            return rows
-        if not problem.transfer_price:
-            clock = clock._replace(done=CopySet(*np.empty((2, 0), np.int64)))  # frees its memory
-        is_sink = problem.child_start[1:] == problem.child_start[:-1]
-        send_by = np.where(is_sink, clock.first_end, np.inf)
-        is_copied = np.zeros(len(send_by), bool)
-        is_copied[rows.job[earlier_end[: len(rows.job)] < np.inf]] = True
-        needs = _Needs(is_copied, new_copy_set(problem, len(rows.job)), send_by)
-        with run.step("dropping copies", len(rows.job)) as watch:
-            dropped = _drop_unneeded(problem, _Rows(*rows[:3], earlier_end), clock, needs, watch)
-        del clock, earlier_end, needs, send_by
-        return retime(problem, rows, run) if dropped else rows
+    def placement(self) -> Placement:
+        job, machine, start = (column[: self._kept] for column in self._room)
+        return Placement(job, machine, start, float(self._clock.free.max()))
 
 
 def retime(problem: Problem, rows: Placement, run: Run) -> Placement:
     """Start every row as early as its order allows. Reuses the arrays of `rows`."""
-    return Timing(problem, rows, run, will_drop=False).add(*rows[:2]).rows(rows.stats)
+    clock = new_clock(problem, rows.job, rows.machine)
+    timed = _timed(problem, _Rows(*rows[:3], np.empty(0)), clock, run)
+    return Placement(*timed[:3], float(clock.free.max()), rows.stats)
 
 
 def compact(problem: Problem, rows: Placement, run: Run) -> Placement:
     """Retime, without repeats on one machine or copies that nothing needs. Reuses the arrays."""
-    return Timing(problem, rows, run, will_drop=True).add(*rows[:2]).needed_rows(rows.stats)
+    if len(rows.job) <= len(problem.duration):
+        return retime(problem, rows, run)
+    clock = new_clock(problem, rows.job, rows.machine)
+    timed = _timed(problem, _Rows(*rows[:3], np.empty(len(rows.job))), clock, run)
+    rows = Placement(*timed[:3], float(clock.free.max()), rows.stats)
+    if len(rows.job) == len(problem.duration):
+        return rows
+    if not problem.transfer_price:
+        clock = clock._replace(done=CopySet(*np.empty((2, 0), np.int64)))  # frees its memory
+    dropped = _drop(problem, timed, clock, _new_needs(problem, len(rows.job)), run)
+    del clock, timed
+    return retime(problem, rows, run) if dropped else rows
 
 
 def compacted(problem: Problem, rows: Placement, run: Run) -> Placement:

@@ -83,8 +83,7 @@ def phased(
     batches = all_batches(problem, run, seed, rules, counting, compact)
     if not compact:
         return with_barriers(problem, batches)
-    if (timing := batches.timing) is not None:
-        timing.add(batches.job[timing.given :], batches.machine[timing.given :])
-        return timing.needed_rows(batches.stats)
+    if batches.compacted is not None:
+        return batches.compacted._replace(stats=batches.stats)
     rows = Placement(batches.job, batches.machine, np.empty(len(batches.job)), 0.0, batches.stats)
     return compaction.compact(problem, rows, run)

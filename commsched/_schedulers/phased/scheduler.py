@@ -1,23 +1,29 @@
 """The paper's loops: over phases, over the batches of a phase, and over the rounds of a batch."""
 
-from contextlib import closing
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import Any, NamedTuple, TypeAlias
 
 from commsched._errors import CommschedError
-from commsched._machines.problem import Placement, Problem, new_rows
-from commsched._machines.replay.compaction import Timing
+from commsched._machines.problem import Placement, Problem
+from commsched._machines.replay.compaction import Compaction
 from commsched._model.checks import MAX_ROWS
 from commsched._runtime.arrays import Ints
 from commsched._runtime.control import Run, stopped
 from commsched._runtime.jit import inlined, kernel
-from commsched._schedulers.phased.ahead import Counting, chunks_of_phases
 from commsched._schedulers.phased.buckets import fill_buckets, measure_rest, prune
 from commsched._schedulers.phased.packing import begin_phase, close_batch
+from commsched._schedulers.phased.phases import find_phases, new_chunk, new_frontier
+from commsched._schedulers.phased.pipeline import run_pipeline
 from commsched._schedulers.phased.sampling import sample_buckets
 from commsched._schedulers.phased.sketches.measure import Counter
 from commsched._schedulers.phased.state import Rules, State, new_state, with_part
 from commsched._schedulers.phased.tracing import finished_log, note_batch
 
+# Makes a counter and says how many rows it has. Each thread has its own.
+Counting: TypeAlias = Callable[[], tuple[Counter, int]]
+
+_CHUNK_SIZE = 1 << 17  # jobs and edges: long beside a call from Python, yet within the cache
 _ROOM_PER_JOB = 6  # rows: enough for unit jobs at the default gamma
 _STATS = ("phases", "batches", "samples", "prune_rounds")
 
@@ -27,7 +33,11 @@ class Batches(NamedTuple):
     machine: Ints
     end: Ints  # by batch: one past its last row
     stats: dict[str, Any]
-    timing: Timing | None  # for compaction, which has had the first rows
+    compacted: Placement | None  # if that was done on the way
+
+
+class _Unfinished(Exception):
+    """The rows did not fit, or the run was stopped."""
 
 
 @inlined
@@ -67,21 +77,36 @@ def schedule_phases(counter: Counter, state: State, ends: Ints) -> bool:
 
 
 def schedule_graph(
-    problem: Problem, run: Run, counting: Counting, state: State, timing: Timing | None
-) -> bool:
-    def time_new_rows() -> None:
-        if timing is not None:
-            new = slice(timing.given, state.phase.tally[0]["rows"])
-            timing.add(state.machines.row_job[new], state.machines.row_machine[new])
+    problem: Problem, run: Run, counting: Counting, state: State, compact: bool
+) -> Placement | None:
+    """Fills the state. Where compaction can keep pace, it returns the compacted rows."""
+    n_jobs, machines, tally = len(problem.duration), state.machines, state.phase.tally
+    # Only the state knows the speeds, so a cluster needs no kernel of its own.
+    finding = problem._replace(platform=None), new_frontier(problem)
+    in_pieces = compact and Compaction.takes_pieces(problem)
+    compaction = Compaction(problem, len(machines.row_job), run) if in_pieces else None
 
-    # The state holds the speeds, so a cluster needs no kernel of its own.
-    plain, limit = problem._replace(platform=None), state.phase.rules.limit
-    chunks = chunks_of_phases(plain, run, limit, counting, time_new_rows)
-    with closing(chunks):
-        for (part, ends), counter in chunks:
-            if not schedule_phases(counter, with_part(state, part), ends):
-                return False
-    return True
+    def chunk_by_chunk() -> Iterator[None]:
+        counter, sketch_rows = counting()
+        chunk, limit = new_chunk(problem, sketch_rows), state.phase.rules.limit
+        while True:
+            with run.step("finding phases", n_jobs) as watch:
+                count = find_phases(*finding, counter, limit, chunk, _CHUNK_SIZE, watch)
+            if count == 0:
+                return
+            yield
+            first = int(tally["rows"][0])
+            if not schedule_phases(counter, with_part(state, chunk.part), chunk.end[:count]):
+                raise _Unfinished
+            rows = slice(first, int(tally["rows"][0]))
+            yield
+            if compaction is not None:
+                compaction.add(machines.row_job[rows], machines.row_machine[rows])
+                yield
+
+    is_small = n_jobs + len(problem.parents) <= _CHUNK_SIZE
+    run_pipeline(run, 1 if is_small else run.threads, 2 + in_pieces, chunk_by_chunk)
+    return None if compaction is None else compaction.placement()
 
 
 def all_batches(
@@ -92,13 +117,10 @@ def all_batches(
     room = _ROOM_PER_JOB * n_jobs + 1
     while True:
         room = min(room, MAX_ROWS)
-        timing = None
-        if compact and run.threads > 1 and Timing.takes_pieces(problem):
-            timing = Timing(problem, Placement(*new_rows(room), 0.0), run, will_drop=True)
-        with run.step("phases", n_jobs) as watch:
+        with run.step("phases", n_jobs) as watch, suppress(_Unfinished):
             state = new_state(problem, rules, seed, room, watch)
-            if schedule_graph(problem, run, counting, state, timing):
-                break
+            compacted = schedule_graph(problem, run, counting, state, compact)
+            break
         if room == MAX_ROWS:
             raise CommschedError(f"the copies are past the limit of {MAX_ROWS:,}: raise gamma")
         room *= 4
@@ -107,4 +129,4 @@ def all_batches(
     stats: dict[str, Any] = {name: int(tally[name]) for name in _STATS}
     if rules.is_traced:
         stats["trace"] = finished_log(problem, state)
-    return Batches(*rows, machines.batch_end[: tally["batches"]], stats, timing)
+    return Batches(*rows, machines.batch_end[: tally["batches"]], stats, compacted)
