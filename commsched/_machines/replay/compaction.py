@@ -128,8 +128,12 @@ def _drop_unneeded(problem: Problem, rows: _Rows, clock: Clock, needs: _Needs, w
         _prefetch_rows(problem, rows, row, -_AHEAD)
         job, machine = unsigned(rows.job[row]), rows.machine[row]
         slot = unsigned(needs.slot[job])
+        clock.first_end[job] = rows.earlier_end[row]
+        if rows.earlier_end[row] == np.inf:  # its first row, after which the job is forgotten
+            needs.slot[job] = 0
+            if len(clock.done.word):
+                clock.done.word[job] = 0
         if slot:
-            clock.first_end[job] = rows.earlier_end[row]
             if problem.platform is not None:
                 clock.copies.newest[job] = clock.copies.older[row]
             is_sent = rows.earlier_end[row] <= needs.send_by[slot]
@@ -158,14 +162,6 @@ def _find_copied(problem: Problem, rows: _Rows, clock: Clock, needs: _Needs) -> 
             needs.slot[job], needs.copies.word[slot] = slot, 0
             needs.send_by[slot] = clock.first_end[job] if is_open else np.inf
     return slot > 0
-
-
-@kernel
-def _forget(jobs: Ints, clock: Clock, needs: _Needs) -> None:
-    for job in jobs:
-        if job != DROPPED:
-            at = unsigned(job)
-            clock.first_end[at], clock.done.word[at], needs.slot[at] = np.inf, 0, 0
 
 
 def _timed(problem: Problem, rows: _Rows, clock: Clock, run: Run) -> _Rows:
@@ -212,7 +208,6 @@ class Compaction:
         columns[0][:], columns[1][:], free = job, machine, clock.free.copy()
         rows = _timed(problem, _Rows(*columns, np.empty(len(job))), clock, run)
         if _drop(problem, rows, clock, needs, run) is not None:
-            _forget(rows.job, clock, needs)
             clock.free[:] = free
             rows = _timed(problem, rows._replace(earlier_end=np.empty(0)), clock, run)
         self._kept += len(rows.job)
