@@ -8,7 +8,6 @@ The paper is arXiv:2108.02770. docs/algorithm.md says where the code departs fro
 | Theorem 1, the whole method          | methods.near_linear                                     |
 | ScheduleGeneralGraph                 | scheduler.schedule_graph                                |
 |   its queue, which finds a subgraph  | phases.next_phase                                       |
-|   run ahead, on a second thread      | ahead.chunks_of_phases                                  |
 | ScheduleSmallSubgraph                | scheduler.schedule_phase                                |
 |   its delay after each batch         | barriers.with_barriers                                  |
 | FindBatch                            | scheduler.find_batch                                    |
@@ -19,7 +18,7 @@ The paper is arXiv:2108.02770. docs/algorithm.md says where the code departs fro
 | Estimate Number of Ancestors / Edges | sketches.measure.measure, for one job and both counts   |
 | Bar-Yossef et al.'s estimator        | sketches.bottom.BottomT: new, insert, merge, read       |
 
-`tracing` notes what these steps did, for `trace=True`.
+`tracing` notes what these steps did, for `trace=True`. `pipeline` shares them between threads.
 
 The paper's small subgraph H is a phase here, and its vertices are the phase's members. The default
 sketch, sketches.registers.Registers, is a quicker one with the same four operations.

@@ -13,7 +13,8 @@ import commsched as cs
 from commsched._machines.problem import new_problem
 from commsched._runtime import control
 from commsched._runtime.control import Run, Stopped
-from commsched._schedulers.phased import ahead, methods, scheduler
+from commsched._schedulers.phased import methods, scheduler
+from commsched._schedulers.phased.pipeline import run_pipeline
 from commsched._schedulers.phased.sketches.choice import scheduler_repeats, sketch_class
 from tests.clusters import ClusterCase, Hosts, check_on_cluster, cluster_cases
 from tests.reference import Case, cases, check, random_case
@@ -64,38 +65,42 @@ def test_the_seed_fixes_the_schedule(method):
 
 
 @contextmanager
-def two_cores(chunk_size):
+def three_cores(chunk_size):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(control, "available_cores", lambda: 2)
-        patch.setattr(ahead, "_CHUNK_SIZE", chunk_size)
+        patch.setattr(control, "available_cores", lambda: 3)
+        patch.setattr(scheduler, "_CHUNK_SIZE", chunk_size)
         yield patch
 
 
 @pytest.mark.parametrize("kind", KINDS, ids=str)
-@given(
-    case=st.just(CASE) | cases(), chunk_size=st.sampled_from([1, 20, 500]), compact=st.booleans()
-)
-def test_threads_and_chunks_do_not_change_the_plan(kind, case, chunk_size, compact):
-    alone = planned(case, threads=1, compact=compact, **kind)
-    with two_cores(chunk_size):
-        shared = planned(case, threads=2, compact=compact, **kind)
-    assert shared.to_arrow() == alone.to_arrow() and shared.stats == alone.stats
+@given(case=st.just(CASE) | cases(), chunk_size=st.sampled_from([1, 20, 500]))
+def test_threads_do_not_change_the_plan_nor_chunks_the_batches(kind, case, chunk_size):
+    barriers = planned(case, threads=1, compact=False, **kind)
+    with three_cores(chunk_size):
+        alone, *shared = (planned(case, threads=threads, **kind) for threads in (1, 2, 3))
+        assert planned(case, compact=False, **kind).to_arrow() == barriers.to_arrow()
+    assert all(each.to_arrow() == alone.to_arrow() and each.stats == alone.stats for each in shared)
+    assert alone.makespan <= barriers.makespan * (1 + 1e-12)
 
 
-@pytest.mark.parametrize("threads", [1, 2])
-def test_phases_are_found_on_a_second_thread_if_one_is_allowed(threads):
-    def noted(*arguments):
-        finders.add(threading.current_thread())
-        return find_phases(*arguments)
+@pytest.mark.parametrize("threads", [1, 2, 3])
+def test_each_stage_takes_the_items_in_order_while_the_others_work(threads):
+    items, seen, together = iter(range(50)), ([], [], []), threading.Barrier(threads, timeout=60)
 
-    finders, find_phases = set(), ahead.find_phases
-    with two_cores(100) as patch:
-        patch.setattr(ahead, "find_phases", noted)
-        methods.near_linear(new_problem(CASE.dag()._data.graph, 4, 20), Run(threads), 0)
-    assert [finder.is_alive() for finder in finders] == [threads == 1]
+    def work():
+        for item in items:
+            for stage in range(3):
+                if item + stage == 10 and stage < threads:
+                    together.wait()
+                seen[stage].append(item)
+                yield
+
+    with three_cores(1):
+        run_pipeline(Run(threads), threads, 3, work)
+    assert seen == ([*range(50)],) * 3
 
 
-@pytest.mark.parametrize("where", [(ahead, "find_phases"), (scheduler, "schedule_phases")])
+@pytest.mark.parametrize("where", [(scheduler, "find_phases"), (scheduler, "schedule_phases")])
 @pytest.mark.parametrize("error", [Stopped, MemoryError])
 def test_a_stop_or_an_error_on_either_thread_ends_both(where, error):
     def failing(*arguments):
@@ -106,7 +111,7 @@ def test_a_stop_or_an_error_on_either_thread_ends_both(where, error):
         return kernel(*arguments)
 
     calls, kernel, before = iter(range(1000)), getattr(*where), set(threading.enumerate())
-    with two_cores(100) as patch, pytest.raises(error):
+    with three_cores(100) as patch, pytest.raises(error):
         patch.setattr(*where, failing)
         methods.near_linear(new_problem(CASE.dag()._data.graph, 4, 20), run := Run(2), 0)
     assert next(calls) < 8 and set(threading.enumerate()) <= before
@@ -139,7 +144,7 @@ def test_room_for_copies_grows(method, monkeypatch):
     expected = planned(CASE, method=method).to_arrow()
     monkeypatch.setattr(scheduler, "_ROOM_PER_JOB", 0)
     assert planned(CASE, method=method).to_arrow() == expected
-    with two_cores(100):
+    with three_cores(100):
         assert planned(CASE, method=method).to_arrow() == expected
 
 
