@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from commsched._machines.lookahead import prefetch_neighbours, queue_ready_children
 from commsched._machines.problem import Problem
 from commsched._model.edges import n_children, n_parents, parent_at, parent_edges
-from commsched._runtime.arrays import Ints, ints
+from commsched._runtime.arrays import Ints
 from commsched._runtime.control import stopped
 from commsched._runtime.indexing import unsigned
 from commsched._runtime.jit import inlined, kernel
@@ -43,7 +43,7 @@ class Chunk(NamedTuple):
 
 def new_frontier(problem: Problem) -> Frontier:
     n_jobs, waiting = len(problem.duration), np.diff(problem.parent_start)
-    frontier = Frontier(waiting, ints(n_jobs + 1), ints(n_jobs + 1), np.zeros(1, _COUNTS))
+    frontier = Frontier(waiting, *np.empty((2, n_jobs + 1), np.int32), np.zeros(1, _COUNTS))
     sources = np.flatnonzero(waiting == 0)
     frontier.sources[: len(sources)], frontier.counts["sources"] = sources, len(sources)
     return frontier
@@ -52,7 +52,8 @@ def new_frontier(problem: Problem) -> Frontier:
 def new_chunk(problem: Problem, sketch_rows: int) -> Chunk:
     """One phase may be the whole graph."""
     n_jobs = len(problem.duration)
-    return Chunk(new_subgraph(n_jobs + 1, len(problem.parents), sketch_rows), ints(n_jobs))
+    part = new_subgraph(n_jobs + 1, len(problem.parents), sketch_rows)
+    return Chunk(part, np.empty(n_jobs, np.int32))
 
 
 @inlined

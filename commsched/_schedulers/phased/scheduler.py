@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import cache, partial
 from typing import Any, NamedTuple, TypeAlias
 
 from commsched._errors import CommschedError
@@ -84,7 +85,8 @@ def schedule_graph(
     # Only the state knows the speeds, so a cluster needs no kernel of its own.
     finding = problem._replace(platform=None), new_frontier(problem)
     in_pieces = compact and Compaction.takes_pieces(problem)
-    compaction = Compaction(problem, len(machines.row_job), run) if in_pieces else None
+    # Made at its first turn, when the other threads have work.
+    compaction = cache(partial(Compaction, problem, len(machines.row_job), run))
 
     def chunk_by_chunk() -> Iterator[None]:
         counter, sketch_rows = counting()
@@ -100,13 +102,13 @@ def schedule_graph(
                 raise _Unfinished
             rows = slice(first, int(tally["rows"][0]))
             yield
-            if compaction is not None:
-                compaction.add(machines.row_job[rows], machines.row_machine[rows])
+            if in_pieces:
+                compaction().add(machines.row_job[rows], machines.row_machine[rows])
                 yield
 
     is_small = n_jobs + len(problem.parents) <= _CHUNK_SIZE
     run_pipeline(run, 1 if is_small else run.threads, 2 + in_pieces, chunk_by_chunk)
-    return None if compaction is None else compaction.placement()
+    return compaction().placement() if in_pieces else None
 
 
 def all_batches(

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from commsched._machines.problem import Problem, speeds
 from commsched._model.phase_log import BATCH, FRESH_DRAW
-from commsched._runtime.arrays import Floats, Ints, ints
+from commsched._runtime.arrays import Floats, Ints
 from commsched._runtime.chance import new_random
 from commsched._runtime.heap import Heap
 from commsched._schedulers.phased.sketches.subgraph import Subgraph, new_subgraph
@@ -135,6 +135,6 @@ def _new_machines(problem: Problem, room: int) -> Machines:
         copy_before=np.empty(room, np.int32),
         row_job=np.empty(room, np.int32),
         row_machine=np.empty(room, np.int32),
-        batch_end=ints(len(problem.duration)),
-        last_row=ints(len(problem.duration)),
+        batch_end=np.empty(len(problem.duration), np.int32),
+        last_row=np.empty(len(problem.duration), np.int32),
     )

@@ -33,4 +33,5 @@ class Subgraph(NamedTuple):
 
 def new_subgraph(n_jobs: int, n_edges: int, rows: int) -> Subgraph:
     """Room for a whole graph. Only the part in use costs memory."""
-    return Subgraph(np.empty(n_jobs, NODE), np.empty(n_edges, np.uint32), ints(rows), ints(2))
+    nodes, parents = np.empty(n_jobs, NODE), np.empty(n_edges, np.uint32)
+    return Subgraph(nodes, parents, np.empty(rows, np.int32), ints(2))
