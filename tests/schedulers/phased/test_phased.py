@@ -140,11 +140,11 @@ def test_barriers_last_one_delay(method):
 
 
 @phased
-def test_room_for_copies_grows(method, monkeypatch):
-    expected = planned(CASE, method=method).to_arrow()
-    monkeypatch.setattr(scheduler, "_ROOM_PER_JOB", 0)
-    assert planned(CASE, method=method).to_arrow() == expected
-    with three_cores(100):
+@pytest.mark.parametrize("chunk_size", [100, 10**6])
+def test_room_for_copies_grows(method, chunk_size):
+    with three_cores(chunk_size) as patch:
+        expected = planned(CASE, method=method).to_arrow()
+        patch.setattr(scheduler, "_ROOM_PER_JOB", 0)
         assert planned(CASE, method=method).to_arrow() == expected
 
 

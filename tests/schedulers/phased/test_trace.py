@@ -12,7 +12,7 @@ import commsched as cs
 from tests.clusters import cluster_cases
 from tests.reference import cases
 from tests.schedulers.phased.steps import ancestor_sets, edges_into, parents_of, phases_of
-from tests.schedulers.phased.test_phased import CASE, phased, planned, two_cores
+from tests.schedulers.phased.test_phased import CASE, phased, planned, three_cores
 
 
 def assert_the_trace_makes_the_plan(case, plan):
@@ -57,9 +57,9 @@ def test_also_on_a_cluster(case):
 @phased
 @pytest.mark.parametrize("compact", [True, False])
 def test_it_changes_no_plan_and_threads_do_not_change_it(method, compact):
-    plain = planned(CASE, method=method, compact=compact)
-    alone = planned(CASE, method=method, compact=compact, trace=True, threads=1)
-    with two_cores(100):
+    with three_cores(100):
+        plain = planned(CASE, method=method, compact=compact)
+        alone = planned(CASE, method=method, compact=compact, trace=True, threads=1)
         shared = planned(CASE, method=method, compact=compact, trace=True, threads=2)
     assert plain.trace is None
     assert (alone.to_arrow(), alone.stats) == (plain.to_arrow(), plain.stats)
