@@ -23,7 +23,7 @@ from commsched._analysis.bounds.searches import raise_by_searches
 from commsched._analysis.bounds.windows import by_ending, by_window
 from commsched._analysis.paths import tails
 from commsched._errors import CommschedError
-from commsched._machines.problem import Problem, posed
+from commsched._machines.problem import Problem, is_shared, posed
 from commsched._machines.variants import mirrored
 from commsched._model.plan import Plan
 from commsched._runtime.arrays import Floats, Ints, plain
@@ -176,5 +176,7 @@ def plan_lower_bound(plan: Plan, deadline: float | None = None) -> int | float:
             problem = pose(dag, rounding=np.floor, once=once)
         except CommschedError:  # results that fit no host are for `validate` to report
             problem = pose(plan.dag, rounding=np.floor, once=once)
-        plan.bound, plan.bound_bars_copies = _found_by(problem, plan.makespan, deadline)
+        # A plan that ignores the sharing of connections may promise less than the bound.
+        enough = np.inf if is_shared(problem) else plan.makespan
+        plan.bound, plan.bound_bars_copies = _found_by(problem, enough, deadline)
     return plain(plan.bound, plan.whole)
