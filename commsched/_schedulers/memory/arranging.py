@@ -1,6 +1,7 @@
 """Rows on several cores or hosts: many quick starts, and then annealing from the best."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -113,6 +114,26 @@ class Arranger:
         how = Spread(grain * setting.problem.work / self.cores.sum(), thrift, 1 / filling)
         hosts = setting.platform, setting.resident, self.room
         return self.on_hosts(order, spread(setting.jobs, *hosts, order, how, setting.run), keeping)
+
+    def dealt(self, runs: Ints, grain: float) -> Arrangement:
+        """One machine's sequence on all hosts, with each repeat on the hosts that read it.
+
+        No host then holds more than that machine would.
+        """
+        setting, jobs = self.setting, self.setting.jobs
+        first = np.unique(runs, return_index=True)[1]
+        how = Spread(grain * setting.problem.work / self.cores.sum(), 1.0, 0.0)
+        hosts = setting.platform, setting.resident, self.room
+        host = spread(jobs, *hosts, runs[np.sort(first)], how, setting.run).tolist()
+        parents, start = jobs.parents.tolist(), jobs.parent_start.tolist()
+        read_on: defaultdict[int, set[int]] = defaultdict(set)
+        rows = []
+        for at, job in reversed(list(enumerate(runs.tolist()))):
+            on = {host[job]} if at == first[job] else read_on.pop(job, set())
+            rows += [(job, each) for each in on]
+            for parent in parents[start[job] : start[job + 1]]:
+                read_on[parent] |= on
+        return self.arranged(*np.array(rows[::-1], np.int32).T.copy())
 
     def reordered(self, rows: Placement, share: float) -> Arrangement:
         """A plan's own rows, with the first `share` of them in the order with the lowest peak."""

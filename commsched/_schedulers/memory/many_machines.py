@@ -16,6 +16,7 @@ _LARGE = 200_000
 _RECIPES, _ANNEALING = 700_000, 12_000_000  # the size of all that they decode
 _MOST_RECIPES, _MOVES_PER_JOB, _FEWEST_MOVES = 200, 300, 100
 _SHARES_REORDERED, _BISECTIONS = (1, 0.98, 0.95, 0.9, 0.8, 0.6, 0.3, 0), 4
+_GRAINS = 1 / 8, 1 / 32, 1 / 128  # of a core's share of the work
 _CLOSE_ENOUGH = 1.002
 _ALONE = 500_000_000  # the effort for a sequence on one host
 
@@ -66,6 +67,12 @@ class ManyMachines(MemorySearch):
             arranger = Arranger(setting, room, cores)
             self._offer(arranger, arranger.arranged(runs, hosts))
 
+    def _on_all_hosts(self, room: Ints) -> None:
+        setting, arranger = self.setting, Arranger(self.setting, room, self.setting.cores)
+        runs = evicted(setting.jobs, setting.orders, int(room.min()) - self.resident, setting.run)
+        for grain in _GRAINS:
+            self._offer(arranger, arranger.dealt(runs, grain))
+
     def _cores_to_try(self) -> Iterator[Ints]:
         """Where a host's cores do not share results, only one core on each is sure to fit."""
         yield self.setting.cores
@@ -81,6 +88,8 @@ class ManyMachines(MemorySearch):
                 self._offer(arranger, rows)
         if self.standings.best is None:
             self._on_one_host(room, 0)
+        if len(room) > 1 and self.size < _LARGE:
+            self._on_all_hosts(room)
 
     def fit(self, effort: int = 1) -> bool:
         setting, room = self.setting, self.setting.room()
