@@ -13,6 +13,7 @@ class Reason(StrEnum):
     # Found by the client as it watches
     UNEVEN = "threads were idle while tasks waited elsewhere"
     LONG_TASKS = "the tasks are long"
+    SLOW_REPEATS = "spilling is quicker than running tasks again"
     LOST_WORKER = "a worker has left"
     # Found by a worker
     LARGE_RESULTS = "the results are large"

@@ -21,7 +21,7 @@ from commsched.dask._execution.execution import Execution, announce
 from commsched.dask._execution.preparing import plain_scripts
 from commsched.dask._jobs import Computation, Job
 from commsched.dask._planning.cutting import WorkerRoute, cut_in_order, parent_lists
-from commsched.dask._planning.queues import HostLimits, route_in_order
+from commsched.dask._planning.queues import HostLimits, host_limits, route_in_order
 from commsched.dask._reasons import HandOver, Reason
 from commsched.dask._reservations import serve_reservations
 from commsched.dask._worker.tasks import call_reserved, call_with_inputs
@@ -81,7 +81,7 @@ def run(
         workers = with_hostnames(client, workers)
     with collector_paused():
         mapping = map_to_workers(plan._data, workers)
-        limits = HostLimits(plan._data)
+        limits = host_limits(plan._data)
         computation = _computation(plan._data.dag, function, retries)
     if limits.scarce is not None:
         client.run_on_scheduler(serve_reservations)

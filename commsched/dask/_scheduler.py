@@ -21,6 +21,7 @@ from commsched._model.plan import Plan
 from commsched._runtime.arrays import Flags
 from commsched._runtime.collector import collector_paused
 from commsched.dask._execution.execution import Execution, announce
+from commsched.dask._execution.limits import affordable_bytes
 from commsched.dask._execution.pace import Pace
 from commsched.dask._execution.preparing import common_priority, prepare
 from commsched.dask._jobs import CONSTRAINTS, Computation, computation_of
@@ -28,10 +29,12 @@ from commsched.dask._locks import ClientLookalike, with_cluster_locks
 from commsched.dask._planning.choosing import best_plan
 from commsched.dask._planning.cutting import WorkerRoute
 from commsched.dask._planning.estimates import Estimator
+from commsched.dask._planning.fitting import Footprint, Repeats
 from commsched.dask._planning.purity import safe_to_copy
+from commsched.dask._planning.queues import HostLimits, route_in_order
 from commsched.dask._planning.site import site_of
 from commsched.dask._reasons import HandOver, Reason
-from commsched.dask._workers import WorkerInfo, workers_of
+from commsched.dask._workers import WorkerInfo, headrooms, workers_of
 
 
 class Scheduler:
@@ -51,8 +54,9 @@ class Scheduler:
         Seconds to send any result from one thread to any other. By default, it depends on the
         result's size, and on whether the threads share a worker or a computer.
     copies : bool, optional
-        Whether a task may run on more than one machine. By default, only one that is known to
-        give the same result each time and to have no side effect.
+        Whether a task may run more than once: on several machines, or again to save memory. By
+        default, only one that is known to give the same result each time and to have no side
+        effect.
 
     Attributes
     ----------
@@ -110,7 +114,7 @@ class Scheduler:
         with Execution(self._client, computation, options) as execution:
             reason = None
             try:
-                values = self._follow_plan(execution, computation, options)
+                values = self._follow_plan(execution, computation, graph, options)
             except HandOver as handover:
                 reason = handover.reason
             if reason is not None:  # outside the handler, so that a task's error has no context
@@ -128,7 +132,7 @@ class Scheduler:
         return computation_of(tasks, internals.annotations_of(graph), wanted)
 
     def _follow_plan(
-        self, execution: Execution, computation: Computation, options: Mapping[str, Any]
+        self, execution: Execution, computation: Computation, graph: Any, options: Mapping[str, Any]
     ) -> Mapping[Any, Any]:
         settings = {**dask.get_annotations(), **options}
         if any(settings.get(kind) for kind in CONSTRAINTS):
@@ -136,7 +140,7 @@ class Scheduler:
         if not (workers := workers_of(self._client)):
             raise HandOver(Reason.NO_WORKERS)
         with collector_paused():
-            plan, route = self._plan(computation, workers)
+            plan, route, repeats = self._plan(computation, graph, workers)
             self.last_plan = Schedule._of(Dag._of(plan.dag), plan)
             if not (computation.jobs or computation.left_to_dask):
                 return execution.hand_over(Reason.LITTLE_TO_PLAN)  # only futures: nothing to note
@@ -144,12 +148,12 @@ class Scheduler:
             route, scripts, task_bytes = prepare(self._client, computation, route, workers)
         # A user who gives durations knows the tasks: the plan gets the time that it asked for.
         patience = plan.makespan if self._estimator.has_given else 0.0
-        pace = Pace(plan.dag, route.cut.copies.job, patience, task_bytes)
+        pace = Pace(plan.dag, route.cut.copies.job, patience, task_bytes, repeats)
         return execution.follow(route, scripts, pace, priority)
 
     def _plan(
-        self, computation: Computation, workers: Sequence[WorkerInfo]
-    ) -> tuple[Plan, WorkerRoute]:
+        self, computation: Computation, graph: Any, workers: Sequence[WorkerInfo]
+    ) -> tuple[Plan, WorkerRoute, Repeats | None]:
         jobs, site = computation.jobs, site_of(workers, self._delay)
         keys = [job.key for job in jobs]
         estimate = self._estimator.estimate(keys, [job.kind for job in jobs], site.n_threads)
@@ -162,11 +166,18 @@ class Scheduler:
             safe = safe_to_copy(computation.tasks)
             return np.array([key not in safe for key in keys], bool)
 
+        if all(worker.memory_limit for worker in workers) and not computation.left_to_dask:
+            footprint = Footprint(computation, dag, internals.block_bytes(graph), self._estimator)
+            if footprint.peak > affordable_bytes(0):
+                rooms = headrooms(self._client, workers)
+                if fitted := footprint.fit(site, rooms, once):
+                    plan, repeats = fitted
+                    addresses = dict(enumerate(workers[at].address for at in plan.cluster.host))
+                    limits = HostLimits(plan.cluster.memory)
+                    return plan, route_in_order(plan, addresses, limits), repeats
         plan, cut = best_plan(dag, site, estimate, once)
-        worker = site.waits.worker
-        return plan, WorkerRoute(
-            cut, {at: workers[worker[at]].address for at in set(cut.copies.machine)}
-        )
+        addresses = {at: workers[site.waits.worker[at]].address for at in set(cut.copies.machine)}
+        return plan, WorkerRoute(cut, addresses), None
 
     def _note(self, reason: Reason) -> None:
         """A warning the first time; a loop of computations must not fill the screen."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from distributed import Client
 
 from commsched._formats.dask import internals
+from commsched.dask._worker.memory import Headroom, headroom
 
 
 class WorkerInfo(NamedTuple):
@@ -37,6 +38,12 @@ def workers_of(client: Client) -> list[WorkerInfo]:
 def with_hostnames(client: Client, workers: Sequence[WorkerInfo]) -> list[WorkerInfo]:
     names = client.run(socket.gethostname, on_error="ignore")
     return [worker._replace(hostname=names.get(worker.address, "")) for worker in workers]
+
+
+def headrooms(client: Client, workers: Sequence[WorkerInfo]) -> list[Headroom]:
+    """One that has left, or cannot write to its disk, has none."""
+    answers = client.run(headroom, on_error="ignore")
+    return [Headroom(*answers.get(worker.address, (0, 0))) for worker in workers]
 
 
 def dealt_threads(workers: Sequence[WorkerInfo]) -> list[int]:

@@ -115,6 +115,14 @@ def test_has_random_key_and_is_declared_pure(pure):
     assert (internals.has_random_key(task), internals.is_declared_pure(task)) == (not pure, pure)
 
 
+def test_block_bytes_are_those_of_real_blocks():
+    x = da.random.default_rng(0).random((80, 50), chunks=(10, -1)).astype("f4")
+    total = x.sum(axis=0)
+    sizes = internals.block_bytes(internals.optimized([total])[0])
+    [first_step] = total.dask.dependents[x.name]
+    assert (sizes[x.name], sizes[first_step], sizes[total.name]) == (2000, 200, 200)
+
+
 def test_is_finalizer():
     asked = []
 

@@ -176,8 +176,8 @@ def test_a_worker_is_given_no_more_room_than_its_host_has(case):
     plan = cs.schedule(case.dag(), case.cluster(), case.delay, method="list")
     took = (case.run_time(job, at) for job, at, _ in rows_of(plan))
     if all(took) and case.delay and all(map(case.shares_for_free, range(len(case.hosts.cores)))):
-        limits, peak = HostLimits(plan._data), peaks_of(case, rows_of(plan))["memory"]
-        limits.memory = [0] * len(peak)
+        peak = peaks_of(case, rows_of(plan))["memory"]
+        limits = HostLimits(memory=[0] * len(peak))
         address_of = {at: str(case.hosts.host_of(at)) for at in range(case.machines)}
         for host, queue in route_in_order(plan._data, address_of, limits).queues.items():
             assert queue.room <= peak[int(host)] * (1 + 1e-8)

@@ -45,7 +45,11 @@ def in_dask_order(tasks: Mapping[Any, Any]) -> list[Any]:
 
 
 def build_dag(
-    keys: Sequence[Any], parents: Sequence[Sequence[int]], duration: Any = None, size: Any = None
+    keys: Sequence[Any],
+    parents: Sequence[Sequence[int]],
+    duration: Any = None,
+    size: Any = None,
+    **needs: Any,
 ) -> DagData:
     """Job i is named after `keys[i]`, and needs the jobs at the positions `parents[i]`.
 
@@ -55,7 +59,7 @@ def build_dag(
     target = np.repeat(np.arange(len(keys), dtype=np.int32), np.fromiter(map(len, parents), int))
     ids = pa.array(map(str, keys), pa.large_string())
     sizes = None if size is None else size[source]
-    return DagData.from_positions(ids, source, target, duration, np.empty(0), sizes)
+    return DagData.from_positions(ids, source, target, duration, np.empty(0), sizes, **needs)
 
 
 def dag_of(collections: Sequence[Any], optimize: bool) -> DagData:

@@ -3,6 +3,7 @@
 tests/dask/test_internals.py tries each part alone, and docs/dask.md names the versions tested.
 """
 
+import math
 import re
 from collections.abc import Awaitable, Callable, Hashable, Mapping, Sequence
 from contextlib import suppress
@@ -20,6 +21,7 @@ from dask._task_spec import (
     convert_legacy_graph,
 )
 from dask.base import collections_to_expr
+from dask.highlevelgraph import HighLevelGraph
 from dask.utils import SerializableLock, funcname
 from distributed import Client, Future, Status, Worker, WorkerPlugin, get_worker
 from distributed.comm import Comm, connect
@@ -67,6 +69,7 @@ _KERNELS = _READERS | {
 # The key of a plain `delayed` call ends in a random UUID, and that of a pure one in a hash.
 _RANDOM_KEY = re.compile(r".*-\w{8}-?\w{4}-?4\w{3}-?[89ab]\w{3}-?\w{12}")
 _HASHED_KEY = re.compile(r"(.*)-[0-9a-f]{32}")
+_REDUCTION_STEP = re.compile(r"-(partial|aggregate)-[0-9a-f]{32}$")
 _CLOSING = (Status.closing, Status.closed, Status.failed)
 _SECONDS_TO_FIND_A_WORKER = 2
 
@@ -95,6 +98,27 @@ def annotations_of(graph: Any) -> dict[str, dict[Any, Any]]:
             values = {key: value(key) if callable(value) else value for key in layer}
             found.setdefault(kind, {}).update(values)
     return found
+
+
+def block_bytes(graph: Any) -> dict[str, float]:
+    """By the name of each NumPy-backed array in a graph: the size of its largest block."""
+    parts = (
+        [graph]
+        if isinstance(graph, Mapping)
+        else [at for one in graph.walk() for at in one.operands]
+    )
+    sizes: dict[str, float] = {}
+    for part in (part for part in parts if isinstance(part, HighLevelGraph)):
+        for name, layer in part.layers.items():
+            array = layer.collection_annotations or {}
+            if array.get("chunk_type", "").startswith("numpy."):
+                sizes[name] = math.prod(array["chunksize"]) * array["dtype"].itemsize
+        # The first step of a reduction states the size of its input, but gives that of the next.
+        for name in filter(_REDUCTION_STEP.search, sizes.keys() & part.layers.keys()):
+            for source in sizes.keys() & part.dependencies[name]:
+                if not _REDUCTION_STEP.search(source):
+                    sizes[source] = sizes[name]
+    return sizes
 
 
 def fused_tasks(task: Any) -> Mapping[Any, Any] | None:

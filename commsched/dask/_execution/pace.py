@@ -11,11 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from commsched._model.dag import DagData
+from commsched.dask._planning.estimates import DASK_SECONDS_PER_TASK, totals
+from commsched.dask._planning.fitting import Repeats
 from commsched.dask._reasons import Reason
 from commsched.dask._worker.messages import Report
 
 _SECONDS_TO_HAND_OVER = 0.1
-_DASK_SECONDS_PER_TASK = 0.002
 _DASK_BYTES_PER_SECOND = 2e8  # it pickles and sends a function or literal anew for each task
 # With tasks this long a plan has nothing to win, and it hides from Dask how much work there is.
 _LONG_TASK_SECONDS = 0.1
@@ -30,11 +31,17 @@ class _Moment(NamedTuple):
 
 class Pace:
     def __init__(
-        self, dag: DagData, job_of_slot: Sequence[int], patience: float, task_bytes: float = 0
+        self,
+        dag: DagData,
+        job_of_slot: Sequence[int],
+        patience: float,
+        task_bytes: float = 0,
+        repeats: Repeats | None = None,
     ) -> None:
         """There is no verdict in the first `patience` seconds. `task_bytes` is a mean, pickled."""
-        self._cost_per_task = _DASK_SECONDS_PER_TASK + task_bytes / _DASK_BYTES_PER_SECOND
+        self._cost_per_task = DASK_SECONDS_PER_TASK + task_bytes / _DASK_BYTES_PER_SECOND
         self._job_of_slot, self._patience = np.array(job_of_slot), patience
+        self._repeats = repeats
         self._parent = dag.graph.parents
         self._child = np.repeat(np.arange(dag.n_jobs), np.diff(dag.graph.parent_start))
         self._done = np.zeros(dag.n_jobs, bool)
@@ -57,14 +64,29 @@ class Pace:
 
         left = len(self._done) - done
         cost = _SECONDS_TO_HAND_OVER + self._cost_per_task * left
+        if self._repeats is not None:
+            if self._loss_ahead(self._repeats, reports) / max(busy, len(reports)) > cost:
+                return Reason.SLOW_REPEATS
+            cost += self._repeats.saving / max(busy, len(reports))
         earlier = self._moments[(len(self._moments) - 1) // 2]
         loss_per_job = (lost - earlier.lost) / max(done - earlier.jobs_done, 1)
         if unused and min(lost, loss_per_job * left) > cost:
             return Reason.UNEVEN
         mean = sum(report.seconds for report in reports) / max(done + len(running), 1)
-        if mean > _LONG_TASK_SECONDS and elapsed > _ELAPSED_OVER_COST_FOR_LONG_TASKS * cost:
+        is_long = mean > _LONG_TASK_SECONDS and self._repeats is None
+        if is_long and elapsed > _ELAPSED_OVER_COST_FOR_LONG_TASKS * cost:
             return Reason.LONG_TASKS
         return None
+
+    def _loss_ahead(self, repeats: Repeats, reports: Sequence[Report]) -> float:
+        """Only a job that has yet to run can still be spared its repeats."""
+        usual = {
+            kind: (total.seconds - total.longest) / (total.calls - len(reports))
+            for kind, total in totals(report.measures for report in reports).items()
+            if total.calls > 2 * len(reports)
+        }
+        seconds = np.array([usual.get(kind, np.nan) for kind in repeats.kind])
+        return repeats.loss(seconds, ~self._done[repeats.job])
 
     def _waiting_jobs(self, running: np.ndarray) -> int:
         """How many have all their inputs, and have not started."""

@@ -50,6 +50,7 @@ def prepare(
 ) -> tuple[WorkerRoute, dict[str, Script], float]:
     """Scripts that also stop where the plan holds more than its gain in time is worth.
 
+    A plan with queues was made to fit the workers' memory, and may fill it.
     The number is the mean size of a task's parts, which Dask would send anew for each task.
     """
     jobs, borrowed = computation.jobs, computation.borrowed_inputs()
@@ -63,7 +64,7 @@ def prepare(
         route = route._replace(cut=with_few_borrowed(route.cut, jobs, sizes))
     scripts, weights = _weighed_scripts(computation, route, workers, spare)
     threads = {worker.address: worker.threads for worker in workers}
-    for address, weight in weights.items():
+    for address, weight in () if route.queues else weights.items():
         unpacked = 2 * weight.sent + threads[address] * weight.most_unpacked
         most_bytes = affordable_bytes(weight.n_tasks) + unpacked
         scripts[address] = scripts[address]._replace(most_bytes=most_bytes)

@@ -11,6 +11,7 @@ from commsched._model.checks import span
 from commsched._runtime.arrays import Floats, Ints
 from commsched.dask._worker.messages import Measure
 
+DASK_SECONDS_PER_TASK = 0.002
 _UNSEEN_SECONDS = 1e-4
 # Too long a guess costs a few round trips, and too short a one leaves the cluster idle. Nor can
 # measurements be trusted: the same prefix may be back with larger blocks.
@@ -59,11 +60,17 @@ class Estimator:
             name = name.rpartition("-")[0]
         return self._given.get(kind_of(key), np.nan) if self._given else np.nan
 
-    def estimate(self, keys: Sequence[Any], kinds: Sequence[str], threads: int) -> Forecast:
+    def _measured_for(self, kinds: Sequence[str]) -> Floats:
         unknown = np.nan, np.nan
-        measured, size = np.reshape(
-            [self._measured.get(kind, unknown) for kind in kinds], (-1, 2)
-        ).T
+        return np.reshape([self._measured.get(kind, unknown) for kind in kinds], (-1, 2)).T
+
+    def known(self, keys: Sequence[Any], kinds: Sequence[str]) -> tuple[Floats, Floats]:
+        """Seconds and bytes, with NaN in place of a guess."""
+        given, (seconds, size) = [*map(self._given_for, keys)], self._measured_for(kinds)
+        return np.where(np.isnan(given), seconds, given), size
+
+    def estimate(self, keys: Sequence[Any], kinds: Sequence[str], threads: int) -> Forecast:
+        measured, size = self._measured_for(kinds)
         seconds = np.array([self._given_for(key) for key in keys], float)
         guessed = np.isnan(seconds)
         guesses = measured[guessed]
@@ -84,9 +91,14 @@ class Estimator:
 
     def record(self, measures: Iterable[Mapping[str, Measure]]) -> None:
         """Take in what each worker has measured."""
-        totals: dict[str, Floats] = {}
-        for of_worker in measures:
-            for kind, measure in of_worker.items():
-                totals[kind] = np.add(totals.get(kind, 0.0), measure)
-        for kind, (calls, seconds, size) in totals.items():
+        for kind, (calls, seconds, size, _) in totals(measures).items():
             self._measured[kind] = seconds / calls, size / calls
+
+
+def totals(measures: Iterable[Mapping[str, Measure]]) -> dict[str, Measure]:
+    """Over all workers."""
+    found: dict[str, Measure] = {}
+    for of_worker in measures:
+        for kind, measure in of_worker.items():
+            found[kind] = Measure(*np.add(found.get(kind, 0.0), measure))
+    return found

@@ -4,6 +4,7 @@ import math
 import uuid
 from collections import Counter, defaultdict
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,8 @@ from commsched._model.cluster import ClusterData
 from commsched._model.demands import capacity_of
 from commsched._model.needs import MEMORY
 from commsched._model.plan import Plan
-from commsched._model.resources import scarce_resources
+from commsched._model.resources import Scarce, scarce_resources
+from commsched._runtime.arrays import Floats
 from commsched._runtime.control import Run
 from commsched.dask._planning.cutting import CopyRows, RunCut, WorkerRoute, copy_rows
 from commsched.dask._reservations import Reservation
@@ -25,24 +27,29 @@ from commsched.dask._worker.messages import Grant, WorkerQueue
 _ROUNDING = 1e-9  # workers add the same sizes up in another order
 
 
-class HostLimits:
-    """What a plan's hosts have for the jobs that are running, and for results."""
+class HostLimits(NamedTuple):
+    """What a plan's hosts have beside the memory that jobs take for good."""
 
-    def __init__(self, plan: Plan) -> None:
-        self._name = uuid.uuid4().hex
-        self.scarce, self.memory = None, None
-        if isinstance(cluster := plan.cluster, ClusterData):
-            self.memory = capacity_of(plan.dag, cluster) - resident_memory(plan)
-            scarce = scarce_resources(plan.dag, cluster, capacity_of(plan.dag, cluster))
-            if MEMORY in scarce.names:
-                scarce.supply[:, 0] = np.minimum(scarce.supply[:, 0], self.memory)
-            self.scarce = scarce if scarce.names else None
+    memory: Floats | None = None  # for results and running jobs
+    scarce: Scarce | None = None  # for running jobs
+    name: str = ""  # unique
 
     def reservation(self, job: int, host: int) -> Reservation | None:
         if self.scarce is None:
             return None
         supply, amounts = self.scarce.supply[host].tolist(), self.scarce.held[job].tolist()
-        return Reservation(f"{self._name}-{host}", supply, amounts)
+        return Reservation(f"{self.name}-{host}", supply, amounts)
+
+
+def host_limits(plan: Plan) -> HostLimits:
+    if not isinstance(plan.cluster, ClusterData):
+        return HostLimits()
+    capacity = capacity_of(plan.dag, plan.cluster)
+    memory = capacity - resident_memory(plan)
+    scarce = scarce_resources(plan.dag, plan.cluster, capacity)
+    if MEMORY in scarce.names:
+        scarce.supply[:, 0] = np.minimum(scarce.supply[:, 0], memory)
+    return HostLimits(memory, scarce if scarce.names else None, uuid.uuid4().hex)
 
 
 def route_in_order(plan: Plan, address_of: Mapping[int, str], limits: HostLimits) -> WorkerRoute:

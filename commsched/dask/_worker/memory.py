@@ -2,7 +2,9 @@
 
 import math
 import sys
+import tempfile
 import time
+from typing import NamedTuple
 
 from distributed import Worker
 
@@ -13,6 +15,26 @@ from commsched.dask._reasons import Reason
 _CEILING = 0.6  # by default Dask spills from here on, pauses at 0.8 and kills at 0.95
 _LEAST_ROOM = 0.05  # for a worker that was near the ceiling already
 _SECONDS_BETWEEN_LOOKS = 0.005
+# A trial stays in the page cache, and has none of the pauses of real spilling.
+_TRIAL_BYTES, _SPILL_OVER_TRIAL, _MOST_SPILL_BYTES_PER_SECOND = 8_000_000, 2, 2e8
+
+
+class Headroom(NamedTuple):
+    bytes: float  # by which the process may grow
+    spill_seconds_per_byte: float  # to write a result and read it back
+
+
+def headroom(dask_worker: Worker) -> Headroom:
+    """For `Client.run`."""
+    limit = internals.memory_limit(dask_worker) or math.inf
+    spare = max(_CEILING * limit - internals.process_bytes(dask_worker), 0)
+    began = time.perf_counter()
+    with tempfile.TemporaryFile(dir=dask_worker.local_directory) as file:
+        file.write(bytes(_TRIAL_BYTES))
+        file.seek(0)
+        file.read()
+    seconds = _SPILL_OVER_TRIAL * (time.perf_counter() - began)
+    return Headroom(spare, max(seconds / _TRIAL_BYTES, 1 / _MOST_SPILL_BYTES_PER_SECOND))
 
 
 class MemoryGuard:

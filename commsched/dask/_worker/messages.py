@@ -4,7 +4,7 @@ Each copy of a job has a *slot*, its row in the plan, under which workers hold i
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from commsched.dask._reservations import Reservation
@@ -70,6 +70,7 @@ class Report(NamedTuple):
     running: Sequence[int]
     seconds: float  # in jobs so far, the running ones included
     busy_threads: int  # with any task, ours or not
+    measures: Mapping[str, "Measure"]
 
 
 class Measure(NamedTuple):
@@ -78,6 +79,7 @@ class Measure(NamedTuple):
     calls: int
     seconds: float
     size: float
+    longest: float  # seconds. The first call may have had to import a library.
 
 
 class Inventory(NamedTuple):

@@ -43,7 +43,7 @@ class Store:
         self._guard = MemoryGuard(worker, script.most_bytes)
         self._began: dict[int, float] = {}  # the running jobs
         self._unreported: list[int] = []
-        self._measures: dict[str, tuple[int, float, float]] = {}
+        self._measures: dict[str, tuple[int, float, float, float]] = {}
 
     def steps(self, number: int, cancelled: Callable[[], bool]) -> Generator[Step]:
         """Those of a run. One that Dask starts a second time has none."""
@@ -73,8 +73,8 @@ class Store:
                 self.outcomes[step.slot].set_result(value)
                 return size
             self._unreported.append(step.slot)
-            calls, all_seconds, all_sizes = self._measures.get(step.kind, (0, 0.0, 0.0))
-            self._measures[step.kind] = calls + 1, all_seconds + seconds, all_sizes + size
+            calls, took, sizes, most = self._measures.get(step.kind, (0, 0.0, 0.0, 0.0))
+            self._measures[step.kind] = calls + 1, took + seconds, sizes + size, max(most, seconds)
             self._release(step.input_slots)
             if step.slot in self.results:
                 self._guard.allow(size)  # any scheduler has to hold what the client wants
@@ -135,7 +135,7 @@ class Store:
             seconds += sum(totals[1] for totals in self._measures.values())
             stopped = self.stopped and self.stopped.value
             busy = max(internals.busy_threads(self.worker), len(self._began))
-            return Report(stopped, finished, list(self._began), seconds, busy)
+            return Report(stopped, finished, list(self._began), seconds, busy, self.measures())
 
     def stop(self, reason: Reason) -> None:
         with self._changed:
