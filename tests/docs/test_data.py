@@ -2,6 +2,8 @@ import runpy
 import sys
 from pathlib import Path
 
+import pytest
+
 import commsched as cs
 
 ROOT = Path(__file__).parents[2]
@@ -40,4 +42,11 @@ def test_the_model_does_not_fit_on_two_of_its_gpus():
 
 def test_the_readme_chart_is_drawn_and_small(tmp_path, monkeypatch):
     run_script(ROOT / "docs" / "make_chart.py", tmp_path / "chart.png", monkeypatch)
+    assert 5_000 < (tmp_path / "chart.png").stat().st_size < 100_000
+
+
+@pytest.mark.slow
+def test_the_memory_chart_is_drawn(tmp_path, monkeypatch):
+    monkeypatch.setattr("commsched._schedulers.memory.one_machine._FITTINGS", 0)
+    run_script(ROOT / "docs" / "make_memory_chart.py", tmp_path / "chart.png", monkeypatch)
     assert 5_000 < (tmp_path / "chart.png").stat().st_size < 100_000

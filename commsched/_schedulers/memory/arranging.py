@@ -145,11 +145,14 @@ class Arranger:
         return self.arranged(rows.job[order], self.setting.hosts_of(rows)[order])
 
     def from_plan(self, rows: Placement) -> Iterator[Arrangement]:
-        """Its hosts, in the order with the lowest peak and in its own."""
-        latest_first, host = rising_order(rows.start)[::-1], ints(len(self.setting.jobs.output))
-        host[rows.job[latest_first]] = self.setting.hosts_of(rows)[latest_first]
-        yield self.on_hosts(self.setting.orders[0], host)
+        """Its own rows; then its hosts with evictions, in its order and in the lowest one."""
         yield self.reordered(rows, 0)
+        by_start = rising_order(rows.start)
+        firsts = by_start[np.sort(np.unique(rows.job[by_start], return_index=True)[1])]
+        order, host = rows.job[firsts], ints(len(firsts))
+        host[order] = self.setting.hosts_of(rows)[firsts]
+        for each in order, self.setting.orders[0]:
+            yield self.on_hosts(each, host)
 
     def from_recipes(self, count: int, rng: np.random.Generator) -> Iterator[Arrangement]:
         """A few that differ widely, and then variations of the best."""

@@ -33,7 +33,10 @@ _MEMORY, _MACHINES = 0, 1  # the first resources
 _COPY = np.dtype(
     [
         *((name, np.float64) for name in ("start", "end", "until", "latency", "passing")),
-        *((name, np.int32) for name in ("host", "maker", "next", "replaces", "readers", "served")),
+        *((name, np.int32) for name in ("host", "maker", "readers", "served")),
+        ("next", np.int32),  # the job's newest copy on another host
+        ("replaces", np.int32),  # its copy before on this host
+        ("receipt", np.int32),  # the next in the list of those that the maker sends
     ],
     align=True,
 )
@@ -56,7 +59,7 @@ class Decoder(NamedTuple):
     one: Floats  # [link, 1]
     copies: Ints  # records. A row's copy has the row's number.
     feed: Ints  # by input: the copy that it reads
-    newest: Ints  # by job: a list of its copies, through `next`
+    newest: Ints  # by job: a list of its copies, one for each host
     first: Ints  # by job: the row that sends it
     n_rows: Ints  # by job
     group_host: Ints
@@ -106,10 +109,18 @@ def _copy_on(state: Decoder, job: int, host: int) -> int:
 
 @inlined
 def _list_copy(state: Decoder, at: int, job: int, host: int, maker: int) -> None:
-    copy = state.copies[unsigned(at)]
+    copy, sender = state.copies[unsigned(at)], state.copies[unsigned(maker)]
     copy.host, copy.maker, copy.next, copy.readers = host, maker, state.newest[job], 0
     copy.until, copy.latency, copy.passing, copy.served = 0.0, 0.0, 0.0, 0
-    state.newest[job] = at
+    copy.replaces, copy.receipt, state.newest[job] = NONE, NONE, at
+    if maker != at:
+        copy.receipt, sender.receipt = sender.receipt, at
+        return
+    other = copy.next
+    while other != NONE and state.copies[unsigned(other)].host != host:
+        at, other = other, state.copies[unsigned(other)].next
+    if other != NONE:
+        copy.replaces, state.copies[unsigned(at)].next = other, state.copies[unsigned(other)].next
 
 
 @inlined
@@ -155,7 +166,6 @@ def _wire(state: Decoder, job_of: Ints, host_of: Ints) -> int:
         if state.n_rows[job] == 0:
             state.first[job] = row
         state.n_rows[job] += 1
-        state.copies[row].replaces = _copy_on(state, job, host)
         _list_copy(state, row, job, host, row)
     return inputs
 
@@ -211,28 +221,25 @@ def _room_for_ever(state: Decoder, host: int, amount: float, after: float) -> fl
 
 
 @inlined
-def _receipt_from(state: Decoder, at: int, row: int) -> int:
-    """The first copy from `at` on, in its list, that a host receives from the row."""
-    while at != NONE:
-        copy = state.copies[unsigned(at)]
-        if copy.maker == row and at != row and copy.readers:
-            break
-        at = copy.next
+def _next_receipt(state: Decoder, at: int) -> int:
+    at = state.copies[unsigned(at)].receipt
+    while at != NONE and state.copies[unsigned(at)].readers == 0:
+        at = state.copies[unsigned(at)].receipt
     return at
 
 
 @called
-def _links_free(state: Decoder, job: int, row: int, end: float, takes: bool) -> float:
+def _links_free(state: Decoder, row: int, end: float, takes: bool) -> float:
     """When a result can leave with its connections to itself. They may be taken from then on."""
     link, span = 2 * state.copies[row].host, state.copies[row].passing
-    at = _receipt_from(state, state.newest[job], row)
+    at = _next_receipt(state, row)
     while True:
         end = first_room(state.links, link, end, span, state.one, 0, 0.0)
         if takes:
             hold(state.links, link, end, end + span, state.one, 0, 1.0)
         if at == NONE:
             return end
-        link, at = 2 * state.copies[at].host + 1, _receipt_from(state, state.copies[at].next, row)
+        link, at = 2 * state.copies[at].host + 1, _next_receipt(state, at)
 
 
 @inlined
@@ -264,7 +271,7 @@ def _earliest(state: Decoder, job: int, row: int, ready: float, span: float) -> 
         lead = sender.latency + sender.passing if _links_differ(state.platform) else 0.0
         ready = max(ready, sender.end + lead + state.platform.step - span)
     at, is_shared, n_sent = (
-        _receipt_from(state, state.newest[job], row),
+        _next_receipt(state, row),
         len(state.platform.connection),
         0,
     )
@@ -278,7 +285,7 @@ def _earliest(state: Decoder, job: int, row: int, ready: float, span: float) -> 
         )
         copy.latency, at = (
             max(copy.latency, receipt.latency),
-            _receipt_from(state, receipt.next, row),
+            _next_receipt(state, at),
         )
     copy.latency = copy.latency if n_sent else -1.0
     state.outcome[0].transfers += n_sent
@@ -292,9 +299,9 @@ def _earliest(state: Decoder, job: int, row: int, ready: float, span: float) -> 
             start = max(ready, state.profile.time[last])
         if not (is_shared and n_sent):
             return start
-        ready = _links_free(state, job, row, start + span, False) - span
+        ready = _links_free(state, row, start + span, False) - span
         if ready <= start or ready + span <= start + span:
-            _links_free(state, job, row, start + span, True)
+            _links_free(state, row, start + span, True)
             return start
 
 
@@ -318,10 +325,10 @@ def _place(state: Decoder, job: int, row: int, inputs: int) -> None:
     _hold_result(state, job, host, copy.start, 1.0)
     if copy.readers == 0:
         _hold_result(state, job, host, copy.until, -1.0)
-    at = _receipt_from(state, state.newest[job], row)
+    at = _next_receipt(state, row)
     while at != NONE:
         _hold_result(state, job, state.copies[at].host, copy.end, 1.0)
-        at = _receipt_from(state, state.copies[at].next, row)
+        at = _next_receipt(state, at)
     for edge in parent_edges(state.jobs, job):
         read, inputs = state.copies[unsigned(state.feed[inputs])], inputs + 1
         read.until, read.readers = max(read.until, copy.end), read.readers - 1

@@ -227,7 +227,7 @@ def with_evictions(jobs: Jobs, order: Ints, limit: int, foresight: float, run: R
     A result's score falls with the time until it is read, to the power of `foresight`.
     """
     n_jobs = len(order)
-    room = 2 * n_jobs + min(30 * n_jobs, 4 * n_jobs + 1_000_000)
+    room = 2 * n_jobs + min(30 * n_jobs, 2 * n_jobs + 100_000)  # past that, nothing more is evicted
 
     def filled(value: int) -> Ints:
         return np.full(n_jobs, value, np.int32)

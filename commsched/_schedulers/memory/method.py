@@ -18,7 +18,7 @@ from commsched._schedulers.memory.stages import MemorySearch
 
 _SEARCHING = ("auto", "fast", "exact")
 _STATES_FOR_REFUSAL, _STATES_FOR_EXACT = 20_000, 2_000_000
-_BISECTIONS = 6
+_BISECTIONS, _JOBS_BISECTED = 6, 100_000
 _MOST_DOUBLINGS = 4
 
 
@@ -86,7 +86,7 @@ def _fit(search: MemorySearch, method: str, first: Placement, deadline: float | 
 def _come_near(search: MemorySearch, first: Placement) -> None:
     """A limit that is far too low is no guide to the least peak, so try higher ones."""
     setting, standings, too_little = search.setting, search.standings, 0.0
-    for _ in range(_BISECTIONS):
+    for _ in range(min(_BISECTIONS, _JOBS_BISECTED // setting.dag.n_jobs)):
         more = (too_little + standings.lack) / 2
         search.fit_quickly(setting.room() + int(more / setting.unit), first)
         too_little = more if standings.lack > more else min(too_little, standings.lack)
