@@ -70,7 +70,7 @@ class Report(NamedTuple):
     running: Sequence[int]
     seconds: float  # in jobs so far, the running ones included
     busy_threads: int  # with any task, ours or not
-    measures: Mapping[str, "Measure"]
+    measures: Mapping[str, "Measure"]  # so far, if the plan is followed row by row
 
 
 class Measure(NamedTuple):

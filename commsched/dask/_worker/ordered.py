@@ -13,7 +13,7 @@ from distributed import Worker, rejoin, secede
 
 from commsched._formats.dask import internals
 from commsched.dask._reasons import Reason
-from commsched.dask._worker.messages import Grant, Script, Step
+from commsched.dask._worker.messages import Grant, Report, Script, Step
 from commsched.dask._worker.outbox import deliver, tell
 from commsched.dask._worker.store import SECONDS_BETWEEN_CHECKS, Store
 
@@ -92,6 +92,9 @@ class OrderedStore(Store):
     def _drop(self, slot: int) -> None:
         super()._drop(slot)
         self._free(self._output[slot])
+
+    def report(self) -> Report:
+        return super().report()._replace(measures=self.measures())
 
     def request(self, slots: Sequence[int], receiver: str) -> None:
         with self._changed:

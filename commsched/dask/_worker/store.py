@@ -135,7 +135,7 @@ class Store:
             seconds += sum(totals[1] for totals in self._measures.values())
             stopped = self.stopped and self.stopped.value
             busy = max(internals.busy_threads(self.worker), len(self._began))
-            return Report(stopped, finished, list(self._began), seconds, busy, self.measures())
+            return Report(stopped, finished, list(self._began), seconds, busy, {})
 
     def stop(self, reason: Reason) -> None:
         with self._changed:
