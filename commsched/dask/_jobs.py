@@ -4,9 +4,10 @@ from collections.abc import Collection, Mapping, Sequence
 from inspect import iscoroutinefunction
 from typing import Any, NamedTuple
 
+from dask.utils import key_split
+
 from commsched._formats.dask.graphs import in_dask_order, with_ancestors
 from commsched._formats.dask.internals import Alias, P2PBarrierTask, Task
-from commsched.dask._planning.estimates import kind_of
 
 # Annotations and options of `compute` that only Dask's own scheduler can honour.
 CONSTRAINTS = ("workers", "resources", "retries", "executor", "actors")
@@ -38,6 +39,15 @@ class Computation(NamedTuple):
 
     def borrowed_inputs(self) -> set[Any]:
         return {key for job in self.jobs for _, key in job.borrowed}
+
+
+def name_of(key: Any) -> str:
+    return str(key[0] if isinstance(key, tuple) and key else key)
+
+
+def kind_of(key: Any) -> str:
+    """Dask's prefix of a key."""
+    return key_split(name_of(key))
 
 
 def computation_of(

@@ -172,6 +172,7 @@ class Scheduler:
                 rooms = headrooms(self._client, workers)
                 if fitted := footprint.fit(site, rooms, once):
                     plan, repeats = fitted
+                    assert plan.cluster is not None
                     addresses = dict(enumerate(workers[at].address for at in plan.cluster.host))
                     limits = HostLimits(plan.cluster.memory)
                     return plan, route_in_order(plan, addresses, limits), repeats

@@ -191,7 +191,7 @@ def _allowed_workers(
     """Each case keeps to the needs of those after it too, since the plan does."""
     allowed: dict[int, Sequence[WorkerInfo]] = {}
     hosts = plan.hosts
-    too_large = np.isinf(demands.work).any(axis=1)[plan.job] & bool(worker_of)  # for some host
+    too_large = np.isinf(demands.work[plan.job]).any(axis=1) & bool(worker_of)  # for some host
     for row in np.flatnonzero(np.any(bound, axis=0) | too_large).tolist():
         job = int(plan.job[row])
         if bound.grouped[row] or bound.takes_memory[row]:

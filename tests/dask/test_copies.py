@@ -14,7 +14,7 @@ import pytest
 
 from commsched._formats.dask import internals
 from commsched.dask import Scheduler
-from commsched.dask._planning.estimates import kind_of
+from commsched.dask._jobs import kind_of
 from commsched.dask._planning.purity import safe_to_copy
 from tests.dask.tasks import LoggingStore, log, logged
 

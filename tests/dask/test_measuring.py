@@ -8,7 +8,8 @@ import pytest
 
 import commsched as cs
 from commsched.dask import Scheduler
-from commsched.dask._planning.estimates import Estimator, kind_of
+from commsched.dask._jobs import kind_of
+from commsched.dask._planning.estimates import Estimator
 from commsched.dask._worker.messages import Measure
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("unhurried")]

@@ -10,9 +10,8 @@ from distributed import Client
 from commsched._formats.dask import internals
 from commsched.dask._execution.limits import affordable_bytes, with_few_borrowed
 from commsched.dask._execution.scripts import scripts_of
-from commsched.dask._jobs import Computation
+from commsched.dask._jobs import Computation, name_of
 from commsched.dask._planning.cutting import WorkerRoute
-from commsched.dask._planning.estimates import name_of
 from commsched.dask._reasons import HandOver, Reason
 from commsched.dask._worker.messages import Script
 from commsched.dask._worker.packing import pack

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from dask.utils import key_split
 
 from commsched._errors import CommschedError
 from commsched._model.checks import span
 from commsched._runtime.arrays import Floats, Ints
+from commsched.dask._jobs import kind_of, name_of
 from commsched.dask._worker.messages import Measure
 
 DASK_SECONDS_PER_TASK = 0.002
@@ -16,15 +16,6 @@ _UNSEEN_SECONDS = 1e-4
 # Too long a guess costs a few round trips, and too short a one leaves the cluster idle. Nor can
 # measurements be trusted: the same prefix may be back with larger blocks.
 _LEAST_SECONDS_PER_THREAD = 0.5
-
-
-def name_of(key: Any) -> str:
-    return str(key[0] if isinstance(key, tuple) and key else key)
-
-
-def kind_of(key: Any) -> str:
-    """Dask's prefix of a key."""
-    return key_split(name_of(key))
 
 
 class Forecast(NamedTuple):

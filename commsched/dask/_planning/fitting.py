@@ -15,8 +15,8 @@ from commsched._model.graph import owners
 from commsched._model.plan import Plan
 from commsched._runtime.arrays import Flags, Floats, Ints
 from commsched._schedulers.solve import solve
-from commsched.dask._jobs import Computation
-from commsched.dask._planning.estimates import DASK_SECONDS_PER_TASK, Estimator, name_of
+from commsched.dask._jobs import Computation, name_of
+from commsched.dask._planning.estimates import DASK_SECONDS_PER_TASK, Estimator
 from commsched.dask._planning.site import HOP, DaskSite
 from commsched.dask._worker.memory import Headroom
 

@@ -34,9 +34,8 @@ class HostLimits(NamedTuple):
     scarce: Scarce | None = None  # for running jobs
     name: str = ""  # unique
 
-    def reservation(self, job: int, host: int) -> Reservation | None:
-        if self.scarce is None:
-            return None
+    def reservation(self, job: int, host: int) -> Reservation:
+        assert self.scarce is not None
         supply, amounts = self.scarce.supply[host].tolist(), self.scarce.held[job].tolist()
         return Reservation(f"{self.name}-{host}", supply, amounts)
 
@@ -66,7 +65,7 @@ def route_in_order(plan: Plan, address_of: Mapping[int, str], limits: HostLimits
         [] for _ in where
     ]  # by row: it, and receipts before it
     for row in reversed(range(len(where))):
-        reservation = limits.reservation(copies.job[row], hosts[row])
+        reservation = limits.reservation(copies.job[row], hosts[row]) if limits.scarce else None
         after = first_turn.get(hosts[row]) if reservation else None
         turn = None if after is None else (where[after], after)
         grant = Grant(row, output[row], working[row], None, reservation, turn)
