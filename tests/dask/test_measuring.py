@@ -54,7 +54,9 @@ def test_the_longest_given_prefix_wins():
 def test_measurements_replace_guesses_but_never_leave_the_cluster_idle():
     estimator = Estimator(None)
     assert estimate(estimator, ["a-1", "b-1"], threads=4) == pytest.approx([1, 1])
-    estimator.record([{"a": Measure(1, 4, 0), "b": Measure(1, 1, 0)}, {"a": Measure(3, 8, 0)}])
+    estimator.record(
+        [{"a": Measure(1, 4, 0, 0), "b": Measure(1, 1, 0, 0)}, {"a": Measure(3, 8, 0, 0)}]
+    )
     assert estimate(estimator, ["a-1", "b-1", "c-1"]) == [3, 1, 2]
     assert estimate(estimator, ["a-1", "b-1"], threads=16) == [6, 2]
 
@@ -62,5 +64,5 @@ def test_measurements_replace_guesses_but_never_leave_the_cluster_idle():
 def test_an_unseen_prefix_gets_the_mean_size():
     estimator, kinds = Estimator(None), ["a", "b", "c"]
     assert estimator.estimate(kinds, kinds, 1).size is None
-    estimator.record([{"a": Measure(2, 1, 200), "b": Measure(1, 1, 300)}])
+    estimator.record([{"a": Measure(2, 1, 200, 0), "b": Measure(1, 1, 300, 0)}])
     assert estimator.estimate(kinds, kinds, 1).size.tolist() == [100, 300, 200]
