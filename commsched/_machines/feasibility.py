@@ -13,12 +13,12 @@ from commsched._machines.limits import memory_taken, units_of
 from commsched._machines.problem import Placement, Problem, holds_resources, is_limited, is_shared
 from commsched._machines.replay.compaction import DROPPED, compact, retime
 from commsched._machines.replay.times import replayed
-from commsched._machines.state.reservations import Reservations, with_room
+from commsched._machines.state.reservations import UNLIMITED, Reservations, with_room
 from commsched._machines.state.room import bound_host, memory_left, reserve
 from commsched._model.demands import FREE
 from commsched._runtime.arrays import Flags, Ints
 from commsched._runtime.control import Run
-from commsched._runtime.jit import kernel
+from commsched._runtime.jit import inlined, kernel
 from commsched._runtime.sorting import rising_order
 
 _MOST_REPLAYS, _SIZE_OF_REPLAYS = 6, 1_000_000  # jobs and edges, in all replays of one plan
@@ -53,6 +53,24 @@ def is_well_placed(problem: Problem, rows: Placement) -> bool:
         if np.any((limits.group[unit] != FREE) & (holder[unit] != host)):
             return False
     return not overdrawn_hosts(problem, rows).any()
+
+
+@inlined
+def fit_together(
+    problem: Problem, reservations: Reservations | None, job: Ints, machine: Ints, rows: int
+) -> bool:
+    """`is_well_placed` for the first rows, in a kernel. It starts the reservations anew."""
+    if reservations is None:
+        return True
+    for host in range(len(reservations.spare)):
+        reservations.spare[host] = min(platform_of(problem).limits.capacity[host], UNLIMITED)
+    for unit in range(len(reservations.holder)):
+        reservations.holder[unit], reservations.is_settled[unit] = FREE, False
+    for row in range(rows):
+        if memory_left(problem, reservations, job[row], machine[row]) < 0:
+            return False
+        reserve(problem, reservations, job[row], machine[row], 0.0, 0.0)
+    return True
 
 
 @kernel

@@ -5,7 +5,7 @@ import numpy as np
 from commsched._machines.costs import send_time
 from commsched._machines.limits import own_memory
 from commsched._machines.platform import mean_costs
-from commsched._machines.problem import Placement, Problem, is_limited
+from commsched._machines.problem import Problem
 from commsched._model.demands import FREE
 from commsched._model.edges import parent_at, parent_edges
 from commsched._runtime.arrays import Floats, Ints
@@ -53,16 +53,6 @@ def times_by_host(problem: Problem) -> Floats:
     if len(limits.memory):
         time[limits.memory[:, None] > limits.capacity] = np.inf
     return np.ascontiguousarray(time)
-
-
-def safe_machines(problem: Problem, rows: Placement) -> Ints:
-    """By job, a mask of up to 64 machines that it can take at no risk to the plan's limits."""
-    if not is_limited(problem):
-        return np.full(len(problem.duration), -1, np.int64)
-    bits, safe = np.int64(1) << np.arange(problem.machines), np.zeros(len(problem.duration), int)
-    cores = np.bitwise_or.reduceat(bits, first_machines(problem)[:-1])
-    np.bitwise_or.at(safe, rows.job, cores[hosts_of(problem, rows.machine)])
-    return safe
 
 
 def resident_memory(problem: Problem) -> Floats:

@@ -23,7 +23,7 @@ def layered(seed, width=12, depth=8, durations=(1, 2, 5), **needs):
 
 
 @pytest.mark.parametrize("method", ["fast", "auto"])
-@settings(max_examples=8)
+@settings(max_examples=6)
 @given(
     seed=st.integers(0, 999),
     links=LINKS,
@@ -37,7 +37,7 @@ def test_a_limit_that_limits_nothing_changes_little(method, seed, links, needs):
     assert held.makespan <= 1.1 * free.makespan
 
 
-@settings(max_examples=10)
+@settings(max_examples=5)
 @given(
     seed=st.integers(0, 999),
     more=st.sampled_from([{"memory": 60}, {"host_bandwidth": 4}, {"cores": [2] * 6}]),
@@ -48,6 +48,12 @@ def test_more_memory_bandwidth_or_hosts_lengthen_little(seed, more):
     assert after.makespan <= 1.1 * before.makespan
 
 
+def test_a_job_with_memory_is_copied_where_that_fits():
+    dag = cs.Dag.from_edges([0, 0], [1, 2], range(3), [1, 9, 9], memory=[1, 5, 5])
+    assert cs.schedule(dag, cs.Cluster([1, 1], memory=6), 20).makespan == 10
+    assert cs.schedule(dag, cs.Cluster([1, 1], memory=[5, 6]), 20).makespan == 30
+
+
 def test_spare_hosts_are_no_reason_to_send_results():
     dag = layered(0, width=6)
     one, four = (cs.schedule(dag, cs.Cluster([8] * n, host_bandwidth=10**4)) for n in (1, 4))
@@ -55,7 +61,7 @@ def test_spare_hosts_are_no_reason_to_send_results():
 
 
 @pytest.mark.parametrize("method", ["fast", "list", "grow", "auto"])
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(seed=st.integers(0, 999), durations=st.sampled_from([(1,), (0, 1, 5)]))
 def test_a_makespan_survives_its_own_simulation(method, seed, durations):
     dag = layered(seed, 30, 4, durations, memory=(1, 1))

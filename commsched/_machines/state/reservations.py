@@ -22,7 +22,7 @@ from commsched._runtime.arrays import Flags, Floats, Ints
 
 _TRANSFERS_PER_EDGE = 4  # that are remembered, since copies add to them
 _MOST_STEPS, _STEPS_TRIED = 2048, 48  # of one host's profile, and for one job
-_UNLIMITED = 2.0**1000  # finite, so that it does not fit a job that cannot run
+UNLIMITED = 2.0**1000  # finite, so that it does not fit a job that cannot run
 
 
 class Reservations(NamedTuple):
@@ -48,7 +48,7 @@ def new_reservations(
     if platform is None or not (connections or is_limited(problem) or holds_resources(problem)):
         return None
     n_jobs, limits = len(problem.duration), platform.limits
-    spare, unit = np.minimum(limits.capacity, _UNLIMITED), units_of(limits, n_jobs)
+    spare, unit = np.minimum(limits.capacity, UNLIMITED), units_of(limits, n_jobs)
     holder = np.full(n_jobs, FREE, np.int32) if reserved is None else reserved.astype(np.int32)
     working = np.zeros(len(spare))
     if reserved is not None:

@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 from commsched._analysis.bounds import FULL_EFFORT
-from commsched._machines.costs import platform_of
 from commsched._machines.problem import Problem, holds_resources, is_limited, is_shared
 from commsched._schedulers.fast.method import EQUALLY_SHORT
 from commsched._schedulers.lists import methods
@@ -72,11 +71,9 @@ def effort_for(problem: Problem) -> Effort:
     passes = round(_PASSES_AT_SIZE_1 / math.sqrt(size or 1))
     passes = min(max(passes, _FEWEST_PASSES), _MOST_PASSES)
     special = ON_DEVICES * is_limited(problem) + ON_SHARED * is_shared(problem)
-    # With sharing a step takes twice as long, and more of them only fit the estimate's errors.
-    is_scarce = is_limited(problem) or is_shared(problem) or holds_resources(problem)
-    rehosting = _REHOSTING // (4 if is_shared(problem) else 1) * is_scarce
-    # Annealing hosts leaves the cores to a rule, which is enough if they share results for free.
-    cores_differ = not is_scarce or not platform_of(problem).is_pooled
+    # With queues a step takes twice as long, and more of them only fit the estimate's errors.
+    has_queues = is_shared(problem) or holds_resources(problem)
+    rehosting = _REHOSTING // 4 if has_queues else _REHOSTING * is_limited(problem)
     usual: tuple[Candidate, ...] = methods.CANDIDATES if size < _LARGE else methods.SAMPLED
     if is_cluster:
         usual = (methods.HEFT, methods.LIGHT_COPIES, *usual[2:], methods.SOME_COPIES)
@@ -99,7 +96,7 @@ def effort_for(problem: Problem) -> Effort:
         justifying=_JUSTIFYING * holds_resources(problem),
         bound=FULL_EFFORT * (passes == _MOST_PASSES),
         sweeps=(passes - min(len(candidates), passes // 2)) // 2,
-        annealing=2_000_000 * (is_small(problem) and cores_differ and not holds_resources(problem)),
+        annealing=2_000_000 * (is_small(problem) and not holds_resources(problem)),
         guarantee=not is_cluster and not len(problem.once),
         spare_hosts=2 * is_cluster,
         cuts=CUTS[: passes // 4],

@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from commsched._machines.costs import site_of
-from commsched._machines.hosts import safe_machines
+from commsched._machines.feasibility import fit_together
 from commsched._machines.problem import Placement, Problem, may_copy
 from commsched._machines.replay.clock import Clock, earliest_start, new_clock, record
 from commsched._machines.replay.compaction import compact
 from commsched._machines.state.copies import NONE
+from commsched._machines.state.reservations import Reservations, new_reservations
 from commsched._model.edges import parent_at, parent_edges
 from commsched._runtime.arrays import Floats, Ints
 from commsched._runtime.bits import bit
@@ -32,7 +33,7 @@ class _Schedules(NamedTuple):
     objective: Floats
     clock: Clock
     present: Ints  # by job: a mask of the sites that make or receive its result
-    safe: Ints  # by job: a mask of the machines that it may take
+    reservations: Reservations | None
 
 
 @inlined
@@ -154,10 +155,9 @@ def _change(state: _Schedules, random: Ints) -> bool:
 @inlined
 def _cost(state: _Schedules, allowed: float) -> float:
     jobs, machines, size = state.job[_TRIAL], state.machine[_TRIAL], state.size[_TRIAL]
-    for row in range(size):
-        if not state.safe[jobs[row]] & bit(machines[row]):
-            state.objective[_TRIAL] = np.inf
-            return np.inf
+    if not fit_together(state.problem, state.reservations, jobs, machines, size):
+        state.objective[_TRIAL] = np.inf
+        return np.inf
     objective, cost = _time(state.problem, jobs, machines, size, state.clock, state.present)
     state.objective[_TRIAL] = objective
     return cost
@@ -197,7 +197,7 @@ def anneal(
     job, machine = np.zeros((2, 3, size + n_jobs), np.int32)
     job[:, :size], machine[:, :size] = rows.job, rows.machine
     clock = new_clock(problem, job[0], machine[0])
-    scratch = clock, np.empty(n_jobs, np.int64), safe_machines(problem, rows)
+    scratch = clock, np.empty(n_jobs, np.int64), new_reservations(problem)
     state = _Schedules(problem, job, machine, np.full(3, size), np.full(3, np.inf), *scratch)
     moves = min(effort // (40 + size + len(problem.parents)), most_moves(n_jobs))
     heat = rng.uniform(1, 6) * problem.work / n_jobs**2
