@@ -93,7 +93,9 @@ def new_decoder(
         frozen(one),
         np.zeros(rows + min(inputs, n_jobs * (hosts - 1)), _COPY),
         ints(inputs),
-        *(ints(n_jobs) for _ in range(3)),
+        ints(n_jobs),
+        ints(n_jobs),
+        ints(n_jobs),
         ints(int(limits.group.max(initial=0)) + 1),
         np.zeros(1, _OUTCOME),
     )

@@ -41,7 +41,7 @@ class _Cache(NamedTuple):
     path: Ints
     cursor: Ints  # an edge
     recalled: Ints  # a stack
-    count: Ints  # entries of the heap, and sets
+    tally: Ints  # entries of the heap, and sets
 
 
 @inlined
@@ -102,26 +102,26 @@ def _score(jobs: Jobs, cache: _Cache, foresight: float, job: int, now: int) -> f
 @called
 def _rank(jobs: Jobs, cache: _Cache, foresight: float, job: int, now: int) -> None:
     score = _score(jobs, cache, foresight, job, now)
-    if score < cache.ranked[job] and cache.count[0] < len(cache.heap.key):
-        cache.ranked[job], cache.count[0] = score, push(cache.heap, cache.count[0], score, job)
+    if score < cache.ranked[job] and cache.tally[0] < len(cache.heap.key):
+        cache.ranked[job], cache.tally[0] = score, push(cache.heap, cache.tally[0], score, job)
 
 
 @inlined
 def _victim(jobs: Jobs, cache: _Cache, foresight: float, now: int) -> int:
     """Scores mostly rise, so only the least is brought up to date."""
-    while cache.count[0]:
+    while cache.tally[0]:
         ranked, job = cache.heap.key[0], cache.heap.item[0]
         score = np.inf
         if ranked == cache.ranked[job]:
             score = _score(jobs, cache, foresight, job, now) if cache.is_held[job] else np.inf
             cache.ranked[job] = score
         if score <= ranked * _STALE:
-            cache.ranked[job], cache.count[0] = np.inf, pop(cache.heap, cache.count[0])
+            cache.ranked[job], cache.tally[0] = np.inf, pop(cache.heap, cache.tally[0])
             return job
         if score < np.inf:
-            replace_top(cache.heap, cache.count[0], score, job)
+            replace_top(cache.heap, cache.tally[0], score, job)
         else:
-            cache.count[0] = pop(cache.heap, cache.count[0])
+            cache.tally[0] = pop(cache.heap, cache.tally[0])
     return NONE
 
 
@@ -140,9 +140,9 @@ def _evict(jobs: Jobs, cache: _Cache, victim: int) -> None:
     cache.is_held[victim], cache.recalled[0], top, due = False, victim, 1, _due(cache, victim)
     while top:
         top -= 1
-        job, new = cache.recalled[top], cache.count[1]
+        job, new = cache.recalled[top], cache.tally[1]
         cache.group[job], cache.above[new], cache.cost[new] = new, new, jobs.duration[job]
-        cache.count[1] += 1
+        cache.tally[1] += 1
         for edge in child_edges(jobs, job):
             _join(cache, job, child_at(jobs, edge))
         for edge in parent_edges(jobs, job):
@@ -210,7 +210,7 @@ def _run_order(
                     depth += 1
                 continue
             held += jobs.output[job]
-            while held + jobs.working[job] > limit and cache.count[1] + 2 * len(order) <= len(into):
+            while held + jobs.working[job] > limit and cache.tally[1] + 2 * len(order) <= len(into):
                 victim = _victim(jobs, cache, foresight, now)
                 if victim == NONE:
                     break

@@ -1,11 +1,14 @@
 """The search on several cores or hosts."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
+from commsched._machines.feasibility import true_plan
 from commsched._machines.problem import Placement
 from commsched._runtime.arrays import Ints
+from commsched._schedulers.fast.method import fast_schedule
 from commsched._schedulers.memory.arranging import Arrangement, Arranger
 from commsched._schedulers.memory.sequencing import effort_for, evicted, quickest
 from commsched._schedulers.memory.setting import Setting
@@ -95,7 +98,14 @@ class ManyMachines(MemorySearch):
         setting, room = self.setting, self.setting.room()
         arranger = Arranger(setting, room, setting.cores)
         recipes = effort * min(_RECIPES // self.size, _MOST_RECIPES, 4 * setting.dag.n_jobs)
-        for rows in arranger.from_recipes(recipes, self.rng):
+        starts = arranger.from_recipes(recipes, self.rng)
+        if effort == 1:  # `fast` keeps jobs near their inputs, which often holds less
+            quick = true_plan(
+                setting.problem, fast_schedule(setting.problem, setting.run, 0), setting.run
+            )
+            self.standings.offer(quick)
+            starts = chain(arranger.from_plan(quick) if quick else (), starts)
+        for rows in starts:
             self._offer(arranger, rows)
             if self.standings.cost <= self.enough:
                 return True

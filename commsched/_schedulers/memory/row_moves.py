@@ -39,14 +39,14 @@ class Arranging(NamedTuple):
     watch: Ints  # for the decoder, which does not report
 
 
-def new_arranging(decoder: Decoder, job: Ints, host: Ints, room: int, *prices: float) -> Arranging:
-    rows = np.zeros((2, 3, room), np.int32)
-    rows[0, :, : len(job)], rows[1, :, : len(job)] = job, host
-    best, flags = np.array([(np.inf, np.inf)], _STANDING), np.zeros(room, bool)
-    size = np.full(3, len(job))
-    return Arranging(
-        decoder, *rows, size, best, *prices, flags, flags.copy(), np.zeros(16, np.int64)
-    )
+def new_arranging(
+    decoder: Decoder, job: Ints, host: Ints, room: int, excess_price: float, transfer_price: float
+) -> Arranging:
+    jobs, hosts = np.zeros((2, 3, room), np.int32)
+    jobs[:, : len(job)], hosts[:, : len(job)] = job, host
+    size, best = np.full(3, len(job)), np.array([(np.inf, np.inf)], _STANDING)
+    scratch = np.zeros(room, bool), np.zeros(room, bool), np.zeros(16, np.int64)
+    return Arranging(decoder, jobs, hosts, size, best, excess_price, transfer_price, *scratch)
 
 
 def best_rows(state: Arranging) -> tuple[Ints, Ints]:

@@ -38,7 +38,7 @@ class Runs(NamedTuple):
     touched: Ints  # [entry, (run, its `older`, its `until`)], as before the trial
     steps: Ints  # [entry, (key, change)]: from that key on, the trial changes the level
     moved: Ints  # [place, (run, level)]: scratch
-    count: Ints  # one record
+    tally: Ints  # one record
 
 
 def new_runs(jobs: Jobs, sequence: Ints, until: Ints, level: Ints) -> Runs:
@@ -66,7 +66,7 @@ def new_runs(jobs: Jobs, sequence: Ints, until: Ints, level: Ints) -> Runs:
     listed = np.append(run, np.arange(n_jobs))
     listed = listed[np.argsort(runs.job[listed], kind="stable")]
     runs.older[listed[1:]] = np.where(listed[:-1] < n_jobs, NONE, listed[:-1])
-    runs.count["size"], runs.count["spare"] = size, room - size
+    runs.tally["size"], runs.tally["spare"] = size, room - size
     return runs
 
 
@@ -93,8 +93,8 @@ def run_before(runs: Runs, job: int, key: int) -> int:
 def _set(runs: Runs, run: int, older: int, until: int) -> None:
     run = unsigned(run)
     if not runs.is_touched[run]:
-        at = unsigned(runs.count[0].touched)
-        runs.is_touched[run], runs.count[0].touched = True, at + 1
+        at = unsigned(runs.tally[0].touched)
+        runs.is_touched[run], runs.tally[0].touched = True, at + 1
         runs.touched[at, 0], runs.touched[at, 1] = run, runs.older[run]
         runs.touched[at, 2] = runs.until[run]
     runs.older[run], runs.until[run] = older, until
@@ -108,19 +108,19 @@ def _end_before(jobs: Jobs, runs: Runs, run: int, key: int) -> None:
         reader = run_before(runs, child_at(jobs, edge), key)
         if reader != NONE and runs.key[unsigned(reader)] > runs.key[last]:
             last = unsigned(reader)
-        runs.count[0].effort += 4
+        runs.tally[0].effort += 4
     _set(runs, run, runs.older[run], last)
 
 
 @inlined
 def added_run(runs: Runs, number: int) -> int:
-    return unsigned(runs.spare[unsigned(runs.count[0].spare - 1 - number)])
+    return unsigned(runs.spare[unsigned(runs.tally[0].spare - 1 - number)])
 
 
 @inlined
 def add(jobs: Jobs, runs: Runs, job: int) -> None:
     """Add a run at the end of the trial's gap. Each of its parents must have run by then."""
-    count = runs.count[0]
+    count = runs.tally[0]
     run, key = added_run(runs, count.added), GAP * count.gap + count.added
     count.added += 1
     runs.job[run], runs.key[run] = job, key
@@ -153,7 +153,7 @@ def remove(jobs: Jobs, runs: Runs, run: int) -> None:
         source = run_before(runs, parent_at(jobs, edge), key)
         if source != NONE and runs.until[unsigned(source)] == run:
             _end_before(jobs, runs, source, key)
-        runs.count[0].effort += 8
+        runs.tally[0].effort += 8
 
 
 @inlined
@@ -162,7 +162,7 @@ def remove_unread(jobs: Jobs, runs: Runs) -> None:
     is_settled = False
     while not is_settled:
         is_settled, at = True, 0
-        while at < runs.count[0].touched:
+        while at < runs.tally[0].touched:
             run, at = unsigned(runs.touched[at, 0]), at + 1
             if runs.until[run] == run:
                 remove(jobs, runs, run)
@@ -171,19 +171,19 @@ def remove_unread(jobs: Jobs, runs: Runs) -> None:
 
 @inlined
 def _step(runs: Runs, key: int, change: int) -> None:
-    at = unsigned(runs.count[0].steps)
-    runs.count[0].steps = at + 1
+    at = unsigned(runs.tally[0].steps)
+    runs.tally[0].steps = at + 1
     while at > 0 and runs.steps[at - 1, 0] > key:
         runs.steps[at, 0], runs.steps[at, 1] = runs.steps[at - 1, 0], runs.steps[at - 1, 1]
         at = unsigned(at - 1)
-        runs.count[0].effort += 2
+        runs.tally[0].effort += 2
     runs.steps[at, 0], runs.steps[at, 1] = key, change
 
 
 @inlined
 def list_steps(jobs: Jobs, runs: Runs) -> None:
     """Work out how the trial changes the levels."""
-    for at in between(0, runs.count[0].touched):
+    for at in between(0, runs.tally[0].touched):
         run, before = unsigned(runs.touched[at, 0]), runs.touched[at, 2]
         job, key, after = unsigned(runs.job[run]), runs.key[run], runs.until[run]
         if before == after:
@@ -202,7 +202,7 @@ def list_steps(jobs: Jobs, runs: Runs) -> None:
 
 @inlined
 def _find_added_levels(jobs: Jobs, runs: Runs) -> None:
-    count, level, at = runs.count[0], 0, 0
+    count, level, at = runs.tally[0], 0, 0
     if count.added and count.gap < count.size:
         job = runs.job[runs.order[count.gap]]
         level = runs.level[count.gap] - jobs.output[job] - jobs.working[job]
@@ -221,15 +221,15 @@ def _places(runs: Runs, step: int) -> range:
 def change_above(runs: Runs, high: int, low: int) -> tuple[int, int]:
     """What the trial adds to the sum of all levels' excess, over each of two thresholds."""
     over_high = over_low = change = 0
-    for step in range(runs.count[0].steps - 1):
+    for step in range(runs.tally[0].steps - 1):
         change += runs.steps[step, 1]
         if change:
             for place in _places(runs, step):
                 level = runs.level[place]
                 over_high += max(level + change, high) - max(level, high)
                 over_low += max(level + change, low) - max(level, low)
-            runs.count[0].effort += 8 + (runs.steps[step + 1, 0] - runs.steps[step, 0]) // GAP
-    for number in range(runs.count[0].added):
+            runs.tally[0].effort += 8 + (runs.steps[step + 1, 0] - runs.steps[step, 0]) // GAP
+    for number in range(runs.tally[0].added):
         over_high += max(runs.added_level[number] - high, 0)
         over_low += max(runs.added_level[number] - low, 0)
     return over_high, over_low
@@ -238,7 +238,7 @@ def change_above(runs: Runs, high: int, low: int) -> tuple[int, int]:
 @inlined
 def _shift(runs: Runs, first: int, last: int) -> None:
     """Close up the places from first to last, with the added runs among them."""
-    count, size = runs.count[0], 0
+    count, size = runs.tally[0], 0
     for place in between(first, last + 1):
         for number in range(count.added if place == count.gap else 0):
             if runs.until[added_run(runs, number)] != NONE:
@@ -256,7 +256,7 @@ def _shift(runs: Runs, first: int, last: int) -> None:
 
 @inlined
 def keep_trial(jobs: Jobs, runs: Runs) -> None:
-    count, change = runs.count[0], 0
+    count, change = runs.tally[0], 0
     for step in range(count.steps - 1):
         change += runs.steps[step, 1]
         if change:
@@ -283,7 +283,7 @@ def keep_trial(jobs: Jobs, runs: Runs) -> None:
 
 @inlined
 def undo_trial(runs: Runs) -> None:
-    count = runs.count[0]
+    count = runs.tally[0]
     for at in between(0, count.touched):
         run = unsigned(runs.touched[at, 0])
         runs.older[run], runs.until[run] = runs.touched[at, 1], runs.touched[at, 2]

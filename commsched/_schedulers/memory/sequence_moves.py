@@ -99,7 +99,7 @@ def _choose_gap(state: Sequencing, run: int, random: Ints) -> int:
         if other == job:
             return place_of(runs, run_before(runs, parent, key)) + 1
         return place_of(runs, _some_run(runs, other, key, random)) + below(random, 2)
-    distance, size = any_scale(random, runs.count[0].size), runs.count[0].size
+    distance, size = any_scale(random, runs.tally[0].size), runs.tally[0].size
     gap = place_of(runs, run) + (distance + 1 if below(random, 2) else -distance)
     return min(max(gap, 0), size)
 
@@ -107,7 +107,7 @@ def _choose_gap(state: Sequencing, run: int, random: Ints) -> int:
 @inlined
 def _bring(state: Sequencing, first: int, reach: int) -> bool:
     """Add a run, after the ancestors that it lacks and, within `reach`, those no longer held."""
-    jobs, runs, path, count = state.jobs, state.runs, state.path, state.runs.count[0]
+    jobs, runs, path, count = state.jobs, state.runs, state.path, state.runs.tally[0]
     path[0, 0], path[0, 1], depth, key = first, jobs.parent_start[first], 1, GAP * count.gap
     while depth:
         job, edge = unsigned(path[depth - 1, 0]), path[depth - 1, 1]
@@ -133,7 +133,7 @@ def _bring(state: Sequencing, first: int, reach: int) -> bool:
 
 @inlined
 def _move(state: Sequencing, random: Ints) -> bool:
-    jobs, runs, count = state.jobs, state.runs, state.runs.count[0]
+    jobs, runs, count = state.jobs, state.runs, state.runs.tally[0]
     length = 1 if below(random, 3) else any_scale(random, min(count.size, 31))
     first = below(random, count.size - length + 1)
     count.gap = _choose_gap(state, runs.order[first + below(random, length)], random)
@@ -167,7 +167,7 @@ def _move(state: Sequencing, random: Ints) -> bool:
 def _drop_repeat(state: Sequencing, random: Ints) -> bool:
     runs = state.runs
     for _ in range(16):
-        run = runs.order[below(random, runs.count[0].size)]
+        run = runs.order[below(random, runs.tally[0].size)]
         if runs.older[run] != NONE:
             remove(state.jobs, runs, run)
             return True
@@ -177,14 +177,14 @@ def _drop_repeat(state: Sequencing, random: Ints) -> bool:
 @inlined
 def _change(state: Sequencing, random: Ints) -> bool:
     jobs, runs = state.jobs, state.runs
-    runs.count[0].effort += _MOVE_EFFORT
+    runs.tally[0].effort += _MOVE_EFFORT
     kind = below(random, 8) if state.may_repeat else 2
     if kind > 0 and not _move(state, random):
         return False
     if kind < 2 and not _drop_repeat(state, random):
         return False
     remove_unread(jobs, runs)
-    for number in range(runs.count[0].added):
+    for number in range(runs.tally[0].added):
         job = runs.job[added_run(runs, number)]
         if jobs.once[job] and runs.older[runs.older[job]] != NONE:
             return False
@@ -194,7 +194,7 @@ def _change(state: Sequencing, random: Ints) -> bool:
 @inlined
 def _cost(state: Sequencing, allowed: float) -> float:
     jobs, runs, score, time = state.jobs, state.runs, state.score[0], 0.0
-    for at in range(runs.count[0].touched):
+    for at in range(runs.tally[0].touched):
         run = unsigned(runs.touched[at, 0])
         change = int(runs.until[run] != NONE) - int(runs.touched[at, 2] != NONE)
         time += change * jobs.duration[unsigned(runs.job[run])]
@@ -213,7 +213,7 @@ def _settle(state: Sequencing, cost: float, is_accepted: bool) -> None:
     keep_trial(state.jobs, runs)
     score.cost, score.time, score.excess = cost, score.new_time, score.new_excess
     if score.excess == 0 and score.time < score.best_time:
-        score.best_time, score.best_size = score.time, runs.count[0].size
+        score.best_time, score.best_size = score.time, runs.tally[0].size
         for place in range(score.best_size):
             state.best[place] = runs.job[runs.order[place]]
 
@@ -225,6 +225,6 @@ _loop = annealing_loop(_change, _cost, _settle)
 def anneal_sequence(state: Sequencing, cooling: Cooling, random: Ints, watch: Ints) -> None:
     score = state.score[0]
     score.cost, score.excess = 0.0, 0
-    for place in range(state.runs.count[0].size):
+    for place in range(state.runs.tally[0].size):
         score.excess += max(state.runs.level[place] - score.limit, 0)
     _loop(state, cooling, random, watch)

@@ -40,14 +40,14 @@ def effort_for(jobs: Jobs, most: int) -> int:
 def _rounds(state: Sequencing, effort: int, watch: Ints) -> Iterator[tuple[float, int]]:
     """The share of the effort that is spent, and the moves to make next."""
     moves = int(np.clip(effort // (_ROUNDS * _EFFORT_PER_MOVE), *_MOVES_PER_ROUND))
-    while (spent := int(state.runs.count["effort"][0])) < effort:
+    while (spent := int(state.runs.tally["effort"][0])) < effort:
         note_done(watch, spent)
         yield spent / effort, moves
 
 
 def _current(state: Sequencing) -> tuple[Ints, int]:
     """The sequence, and its peak."""
-    runs, size = state.runs, state.runs.count["size"][0]
+    runs, size = state.runs, state.runs.tally["size"][0]
     return runs.job[runs.order[:size]], int(runs.level[:size].max())
 
 

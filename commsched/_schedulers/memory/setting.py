@@ -79,10 +79,10 @@ class Setting:
         return capacity_of(self.dag, self.cluster)
 
     @cached_property
-    def amounts(self) -> list[Any]:
+    def amounts(self) -> tuple[Any, Any, Any]:
         """By job: output, working memory and resident memory. The last two may be None."""
         needs = self.dag.needs
-        return [needs.output, needs.working_memory, needs.memory]
+        return needs.output, needs.working_memory, needs.memory
 
     @cached_property
     def unit(self) -> float:
