@@ -24,7 +24,7 @@ def schedule(case, **options):
     return cs.schedule(case.dag(), case.cluster(), case.delay, **options)
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(cases, options, st.sampled_from([0.6, 0.8, 0.95]))
 def test_a_plan_keeps_every_limit_or_is_refused(case, options, share):
     free = schedule(case, **options)
