@@ -176,7 +176,8 @@ def on_dask(names, small):
     for name in names:
         with warm_cluster(name) as client:
             run = partial(compute, GRAPHS[name](small), client=client)
-            ours, theirs = (least_seconds(partial(run, by)) for by in ("commsched", "distributed"))
+            ours = least_seconds(partial(run, "commsched"), repeats=1)
+            theirs = least_seconds(partial(run, "distributed"), repeats=1)
         note(f"Dask's {name}", commsched=ours, distributed=theirs)
         ratios.append(ours / theirs)
     text = f"{min(ratios):.2f} to {max(ratios):.2f} of the time of `distributed`, with planning"
