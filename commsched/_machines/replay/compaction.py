@@ -204,9 +204,9 @@ class Compaction:
 
     def add(self, job: Ints, machine: Ints) -> None:
         problem, clock, needs, run = self._problem, self._clock, self._needs, self._run
-        columns = [column[self._kept :][: len(job)] for column in self._room]
-        columns[0][:], columns[1][:], free = job, machine, clock.free.copy()
-        rows = _timed(problem, _Rows(*columns, np.empty(len(job))), clock, run)
+        jobs, machines, start = (column[self._kept :][: len(job)] for column in self._room)
+        jobs[:], machines[:], free = job, machine, clock.free.copy()
+        rows = _timed(problem, _Rows(jobs, machines, start, np.empty(len(job))), clock, run)
         if _drop(problem, rows, clock, needs, run) is not None:
             clock.free[:] = free
             rows = _timed(problem, rows._replace(earlier_end=np.empty(0)), clock, run)

@@ -43,7 +43,8 @@ class Chunk(NamedTuple):
 
 def new_frontier(problem: Problem) -> Frontier:
     n_jobs, waiting = len(problem.duration), np.diff(problem.parent_start)
-    frontier = Frontier(waiting, *np.empty((2, n_jobs + 1), np.int32), np.zeros(1, _COUNTS))
+    turned_down, ready = np.empty((2, n_jobs + 1), np.int32)
+    frontier = Frontier(waiting, turned_down, ready, np.zeros(1, _COUNTS))
     sources = np.flatnonzero(waiting == 0)
     frontier.sources[: len(sources)], frontier.counts["sources"] = sources, len(sources)
     return frontier
