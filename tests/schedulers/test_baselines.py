@@ -39,3 +39,10 @@ def test_a_wide_slot_is_found_behind_many_narrow_ones(method):
     case = Case(duration, edges, 2, 0)
     rows = cs.schedule(case.dag(), 2, method=method).to_arrow().to_pylist()
     assert [row["start"] for row in rows if row["job"] == "wide"] == [101]
+
+
+def test_a_plan_whose_results_do_not_fit_is_refused(method):
+    dag = cs.generate.training_step(layers=8)
+    assert cs.schedule(dag, cs.Cluster([1], memory=20), method=method).duplicated_work == 0
+    with pytest.raises(cs.CommschedError, match=f"'{method}' cannot keep results within a limit"):
+        cs.schedule(dag, cs.Cluster([1], memory=5), method=method)
