@@ -109,7 +109,7 @@ def _from_sheet(
     network = partial(network_cluster, dag.network, sheet.reading.notices) if dag.network else None
     settings = plan_settings(stamp, machines, delay, network)
     table = {"job": _ids_like(dag, sheet, found["job"])}
-    named, doubt = machines_by_name(sheet, found["machine"], settings["machines"], by_name)
+    named, warning = machines_by_name(sheet, found["machine"], settings["machines"], by_name)
     table["machine"] = _numbers(sheet, found["machine"]) if named is None else named
     for role in ("start", "end") if check_ends and "end" in found else ("start",):
         table[role] = _numbers(sheet, found[role], is_time=True)
@@ -117,10 +117,10 @@ def _from_sheet(
         rows = pa.Table.from_arrays(list(table.values()), list(table))
         plan = schedule_from_table(dag, rows, **settings)
     except InfeasibleRow as error:  # only the sheet knows the column's name, and the line
-        problem = error.problem if doubt is None else f"{error.problem}; {doubt}"
+        problem = error.problem if warning is None else f"{error.problem}; {warning}"
         raise _not_for_graph(sheet, found[error.column], error.row, problem) from None
-    if doubt is not None:
-        sheet.reading.notices.append(doubt)
+    if warning is not None:
+        sheet.reading.notices.append(warning)
     return with_recorded_bound(plan, stamp)
 
 

@@ -51,9 +51,10 @@ def test_each_kernel_is_compiled_for_one_signature():
                 # The phased kernels are compiled for each kind of counter, their last argument.
                 kinds = 3 if ".phased." in name or ".sketches." in name else 1
                 kinds = 4 if kernel.__name__ == "substitute" else kinds  # types of numbers
-                # Machines are identical, a cluster, or a cluster on which something is booked.
+                # Machines are identical, a cluster, or a cluster on which something is reserved.
+                parts = "Platform(", "Network(", "Reservations(", "Admission("
                 described = map(str, kernel.signatures)
-                machines = Counter(("Links(" in types, "Bookings(" in types) for types in described)
+                machines = Counter(tuple(part in types for part in parts) for types in described)
                 assert max(machines.values(), default=0) <= kinds, kernel
 
 

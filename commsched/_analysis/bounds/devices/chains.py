@@ -32,7 +32,7 @@ class _Edges(NamedTuple):
 class _Chains(NamedTuple):
     time: Floats  # [job, class]
     memory: Floats  # by job: a share of its group's
-    end: Floats  # [job, class], with the rents on the way counted as time
+    end: Floats  # [job, class], with the prices on the way counted as time
     first: Ints  # by job: the class on which it ends first
     second: Ints
     release: Floats
