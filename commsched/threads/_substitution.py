@@ -22,7 +22,7 @@ _STEPS_AHEAD = 128
 _MANY_SIDES = 16  # enough for the processor's vector instructions to pay
 
 
-class Arrangement(NamedTuple):
+class StepEntries(NamedTuple):
     row: Ints  # of each step, and `_STEPS_AHEAD` zeros
     start: Ints  # of each step's entries
     columns: Ints
@@ -45,7 +45,7 @@ def pattern_of(triangle: Triangle) -> Pattern:
     return Pattern(start[-1] - start[::-1], len(triangle.diagonal) - 1 - columns[::-1])
 
 
-def arrange(triangle: Triangle, rows: Ints, route: Route) -> Arrangement:
+def arrange(triangle: Triangle, rows: Ints, route: Route) -> StepEntries:
     """`rows` are those of `pattern_of`."""
     by_row = _steps_by_row(rows, route)
     if not triangle.is_lower:
@@ -56,7 +56,7 @@ def arrange(triangle: Triangle, rows: Ints, route: Route) -> Arrangement:
     jumps = np.flatnonzero(np.diff(rows) != forward)
     first, last = np.searchsorted(jumps, [route.first_step, route.end_step - 1])
     stride = np.where(first == last, forward, 0)
-    steps = Arrangement(np.pad(rows, (0, _STEPS_AHEAD)), start, triangle.columns, stride, by_row)
+    steps = StepEntries(np.pad(rows, (0, _STEPS_AHEAD)), start, triangle.columns, stride, by_row)
     return steps._replace(columns=triangle.columns[_entries(triangle, steps)])
 
 
@@ -69,7 +69,7 @@ def _steps_by_row(rows: Ints, route: Route) -> Ints:
     ]
 
 
-def coefficients_of(triangle: Triangle, steps: Arrangement, dtype: np.dtype[Any]) -> Coefficients:
+def coefficients_of(triangle: Triangle, steps: StepEntries, dtype: np.dtype[Any]) -> Coefficients:
     diagonal = triangle.diagonal[steps.row[:-_STEPS_AHEAD]].astype(dtype, copy=False)
     values = triangle.values[_entries(triangle, steps)].astype(dtype, copy=False)
     with np.errstate(all="ignore"):
@@ -82,14 +82,14 @@ def coefficients_of(triangle: Triangle, steps: Arrangement, dtype: np.dtype[Any]
     return Coefficients(values, scale)
 
 
-def _entries(triangle: Triangle, steps: Arrangement) -> Ints:
+def _entries(triangle: Triangle, steps: StepEntries) -> Ints:
     entries = np.empty_like(triangle.columns)
     _list_entries(triangle.start, triangle.is_lower, steps, entries)
     return entries
 
 
 @kernel
-def _list_entries(row_start: Ints, is_lower: bool, steps: Arrangement, entries: Ints) -> None:
+def _list_entries(row_start: Ints, is_lower: bool, steps: StepEntries, entries: Ints) -> None:
     """A row's entry nearest the diagonal comes last, since its input is the last to be ready."""
     for step in range(len(steps.start) - 1):
         row = steps.row[step]
@@ -101,7 +101,7 @@ def _list_entries(row_start: Ints, is_lower: bool, steps: Arrangement, entries: 
 
 @inlined
 def _reduced(
-    total: Any, steps: Arrangement, matrix: Coefficients, at: int, end: int, x: Any
+    total: Any, steps: StepEntries, matrix: Coefficients, at: int, end: int, x: Any
 ) -> Any:
     """`total`, less each entry from `at` to `end` times its unknown."""
     while at + 1 < end:  # rows are short, and the compiler would unroll for long ones
@@ -115,7 +115,7 @@ def _reduced(
 
 @inlined
 def _solve_in_line(
-    steps: Arrangement, matrix: Coefficients, first: int, last: int, stride: int, b: Any, x: Any
+    steps: StepEntries, matrix: Coefficients, first: int, last: int, stride: int, b: Any, x: Any
 ) -> None:
     keep_out_of_line()
     row, at = unsigned(steps.row[first]), unsigned(steps.start[first])
@@ -133,7 +133,7 @@ def _solve_in_line(
 
 @inlined
 def _solve_scattered(
-    steps: Arrangement, matrix: Coefficients, first: int, last: int, b: Any, x: Any
+    steps: StepEntries, matrix: Coefficients, first: int, last: int, b: Any, x: Any
 ) -> None:
     keep_out_of_line()
     at = unsigned(steps.start[first])
@@ -148,7 +148,7 @@ def _solve_scattered(
 
 @inlined
 def _solve_few_sides(
-    steps: Arrangement, matrix: Coefficients, first: int, last: int, width: int, b: Any, x: Any
+    steps: StepEntries, matrix: Coefficients, first: int, last: int, width: int, b: Any, x: Any
 ) -> None:
     keep_out_of_line()
     for step in between(first, last):
@@ -172,7 +172,7 @@ def _solve_few_sides(
 
 @inlined
 def _sweep(
-    steps: Arrangement, matrix: Coefficients, step: int, at: int, width: int, source: Any, x: Any
+    steps: StepEntries, matrix: Coefficients, step: int, at: int, width: int, source: Any, x: Any
 ) -> None:
     """Set the step's unknowns to `source`, less up to two entries. Its last sweep also scales."""
     row, sides = np.uint64(steps.row[step] * width), range(np.uint64(width))
@@ -194,7 +194,7 @@ def _sweep(
 
 @inlined
 def _solve_many_sides(
-    steps: Arrangement, matrix: Coefficients, first: int, last: int, width: int, b: Any, x: Any
+    steps: StepEntries, matrix: Coefficients, first: int, last: int, width: int, b: Any, x: Any
 ) -> None:
     """A row's own sums keep the core busy, so the rows follow their order in memory."""
     keep_out_of_line()
@@ -212,7 +212,7 @@ def substitute(
     route: Route,
     signals: Ints,
     thread: int,
-    steps: Arrangement,
+    steps: StepEntries,
     matrix: Coefficients,
     b: Any,
     x: Any,

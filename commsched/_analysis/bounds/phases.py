@@ -57,7 +57,7 @@ class Scale(NamedTuple):
     least_delay: float  # quicker edges are left out
 
 
-class _Phase(NamedTuple):
+class _PhaseScratch(NamedTuple):
     scale: Scale
     reach: MachineReach
     release: Floats
@@ -70,7 +70,7 @@ class _Phase(NamedTuple):
 
 
 @inlined
-def _enter(problem: Problem, phase: _Phase, tally: Any, job: int) -> int:
+def _enter(problem: Problem, phase: _PhaseScratch, tally: Any, job: int) -> int:
     """Make a job the next member, and raise its release by what its parents tell."""
     prefetch_neighbours(problem, job)
     prefetch(phase.release, job + AHEAD)
@@ -102,7 +102,7 @@ def _enter(problem: Problem, phase: _Phase, tally: Any, job: int) -> int:
 
 
 @inlined
-def _settle(problem: Problem, phase: _Phase, tally: Any, at: int) -> None:
+def _settle(problem: Problem, phase: _PhaseScratch, tally: Any, at: int) -> None:
     """Keep a member and queue its children, or leave it to begin the next phase."""
     member = phase.members[at]
     job = unsigned(member.job)
@@ -116,7 +116,7 @@ def _settle(problem: Problem, phase: _Phase, tally: Any, at: int) -> None:
 
 
 @inlined
-def _is_doubtful(problem: Problem, phase: _Phase, at: int) -> bool:
+def _is_doubtful(problem: Problem, phase: _PhaseScratch, at: int) -> bool:
     """Whether weighing its ancestors could end a member's phase, or raise a sink's release."""
     member = phase.members[at]
     waited = phase.release[unsigned(member.job)] - member.since
@@ -126,7 +126,7 @@ def _is_doubtful(problem: Problem, phase: _Phase, at: int) -> bool:
 
 
 @inlined
-def _settle_doubtful(problem: Problem, phase: _Phase, tally: Any) -> None:
+def _settle_doubtful(problem: Problem, phase: _PhaseScratch, tally: Any) -> None:
     tally.credit -= weigh(phase.cones, tally.doubtful)
     for lane in range(tally.doubtful):
         at, work = unsigned(phase.cones.weighed[lane]), phase.cones.work[lane]
@@ -143,7 +143,11 @@ def _settle_doubtful(problem: Problem, phase: _Phase, tally: Any) -> None:
 
 @kernel
 def _raise_by_phases(
-    problem: Problem, phase: _Phase, tallies: NDArray[Any], credit_per_job: float, watch: Ints
+    problem: Problem,
+    phase: _PhaseScratch,
+    tallies: NDArray[Any],
+    credit_per_job: float,
+    watch: Ints,
 ) -> None:
     tally = tallies[0]
     while tally.sources:
@@ -195,7 +199,7 @@ def raise_by_phases(
     sources[: len(first)], tally["sources"] = first, len(first)
     tally["credit"] = steps * _CREDIT_AT_FIRST
     members, cones = np.empty(n_jobs, _MEMBER), new_cones(n_jobs, n_edges)
-    phase = _Phase(scale, reach, release, waiting, place, queue, sources, members, cones)
+    phase = _PhaseScratch(scale, reach, release, waiting, place, queue, sources, members, cones)
     # The reach stands for the links, so a cluster needs no kernel of its own.
     with run.step("lower bound", n_jobs) as watch:
         _raise_by_phases(problem._replace(platform=None), phase, tally, steps / n_jobs, watch)

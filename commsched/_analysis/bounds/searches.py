@@ -44,7 +44,7 @@ class _Budget(NamedTuple):
     shared_by_any_job: int  # a job with many parents may take more
 
 
-class _Search(NamedTuple):
+class _AncestorSearch(NamedTuple):
     release: Floats
     reach: MachineReach
     least_delay: float
@@ -58,7 +58,7 @@ class _Search(NamedTuple):
 
 
 @inlined
-def _take(search: _Search, count: int, release: float, duration: float) -> float:
+def _take(search: _AncestorSearch, count: int, release: float, duration: float) -> float:
     """Add an ancestor. Returns a time before which one machine cannot finish those taken."""
     starts, work = search.starts, search.work
     at, finish = count, 0.0
@@ -73,7 +73,7 @@ def _take(search: _Search, count: int, release: float, duration: float) -> float
 
 
 @inlined
-def _work_of(search: _Search, bits: int) -> float:
+def _work_of(search: _AncestorSearch, bits: int) -> float:
     work = 0.0
     while bits:
         lowest = unsigned(trailing_zeros(bits))
@@ -84,7 +84,7 @@ def _work_of(search: _Search, bits: int) -> float:
 
 @inlined
 def _queue_parents(
-    problem: Problem, search: _Search, job: int, child: int, busy: float, waiting: int
+    problem: Problem, search: _AncestorSearch, job: int, child: int, busy: float, waiting: int
 ) -> int:
     """Queue a taken job's parents by their arrival, and tell them which jobs follow them."""
     followers, onward = search.marks[child].followers, search.marks[child].onward
@@ -109,7 +109,7 @@ def _queue_parents(
 
 @inlined
 def _next_late(
-    problem: Problem, search: _Search, busy: float, waiting: int
+    problem: Problem, search: _AncestorSearch, busy: float, waiting: int
 ) -> tuple[int, float, int]:
     """The next ancestor that, run elsewhere, holds the job past `busy`; until when; the rest."""
     ancestor, start = 0, 0.0
@@ -124,7 +124,7 @@ def _next_late(
 
 @inlined
 def _by_local_work(
-    problem: Problem, search: _Search, job: int, earliest: float
+    problem: Problem, search: _AncestorSearch, job: int, earliest: float
 ) -> tuple[float, int]:
     """The job's release with unlimited machines, and the edges visited to find it."""
     marks, room = search.marks, len(search.frontier.key)
@@ -154,7 +154,7 @@ def _by_local_work(
 
 
 @inlined
-def _by_shared_work(problem: Problem, search: _Search, job: int, effort: int) -> float:
+def _by_shared_work(problem: Problem, search: _AncestorSearch, job: int, effort: int) -> float:
     """The job's release from its nearest ancestors' work, which other machines must end early."""
     best, work, since = 0.0, 0.0, np.inf
     ancestor, waiting = job, 0
@@ -176,7 +176,7 @@ def _by_shared_work(problem: Problem, search: _Search, job: int, effort: int) ->
 
 
 @kernel
-def _raise_by_searches(problem: Problem, search: _Search, budget: _Budget) -> None:
+def _raise_by_searches(problem: Problem, search: _AncestorSearch, budget: _Budget) -> None:
     release, room = search.release, len(search.frontier.key)
     local_credit = shared_credit = budget.at_first
     for job in range(len(release)):
@@ -221,7 +221,7 @@ def raise_by_searches(
     room = min(len(problem.parents), effort // _EFFORT_CUT) + 1
     budget = _new_budget(problem, reach, effort, may_pay)
     with run.step("lower bound", len(release)) as watch:
-        search = _Search(
+        search = _AncestorSearch(
             release=release,
             reach=reach,
             least_delay=least_delay(problem),

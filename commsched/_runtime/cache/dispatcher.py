@@ -32,7 +32,7 @@ class CachedDispatcher(CPUDispatcher):
         super().__init__(function, *settings)
         if not isinstance(vars(self).get("_cache"), NullCache):
             raise TypeError("Numba keeps its cache elsewhere")
-        self._cache = _Cache(function, self.compile)
+        self._cache = _DiskCache(function, self.compile)
 
     def _compile_for_args(self, *arguments: Any) -> Any:
         """Numba asks this what to call when it has no code for the arguments' types."""
@@ -58,7 +58,7 @@ class CachedDispatcher(CPUDispatcher):
             return super().compile(sig)
 
 
-class _Cache(NullCache):
+class _DiskCache(NullCache):
     """Numba calls `load_overload`, and if that finds nothing, compiles and calls the other."""
 
     def __init__(self, function: Callable[..., Any], compile: Callable[[Any], object]) -> None:

@@ -46,7 +46,7 @@ class _Loads(NamedTuple):
     idlest: Ints  # by host, where jobs are limited: about its idlest core
 
 
-class _Pace(NamedTuple):
+class _Patience(NamedTuple):
     patience: float
     fade: float  # the patience that a unit of the work left allows
     spare: float  # the mean idle time at which to give up
@@ -165,7 +165,7 @@ def _better_host(
 def _append(
     problem: Problem,
     order: Ints,
-    pace: _Pace,
+    pace: _Patience,
     state: _Appended,
     loads: _Loads,
     reservations: Reservations | None,
@@ -228,7 +228,7 @@ def greedy_within(
     lag = (shares[0] / shares - 1) * problem.work / max(n_jobs, 1)
     by_lag = np.argsort(lag, kind="stable").astype(np.int32)
     fade = _PATIENCE * load / (problem.work or 1)
-    pace = _Pace(_PATIENCE * typical_delay(problem), fade, to_beat - load)
+    pace = _Patience(_PATIENCE * typical_delay(problem), fade, to_beat - load)
 
     def place(reservations: Reservations | None) -> Placement | None:
         state = _Appended(

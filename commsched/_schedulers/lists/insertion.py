@@ -52,7 +52,7 @@ class Style(NamedTuple):
     fade: float = 0.0  # if set, `favour` and `transfer` stay under this share of the time left
 
 
-class _Prices(NamedTuple):
+class _Tradeoffs(NamedTuple):
     """A style in units of time."""
 
     away: float
@@ -84,7 +84,7 @@ class _Choice(NamedTuple):
 
 @inlined
 def _list_candidates(
-    problem: Problem, state: _Listing, prices: _Prices, job: int, inputs: Inputs, last_used: int
+    problem: Problem, state: _Listing, prices: _Tradeoffs, job: int, inputs: Inputs, last_used: int
 ) -> int:
     placed, machines = state.placed, state.machines
     count = 0
@@ -114,7 +114,7 @@ def _list_candidates(
 
 @inlined
 def _best_alone(
-    problem: Problem, state: _Listing, prices: _Prices, job: int, computed: float, count: int
+    problem: Problem, state: _Listing, prices: _Tradeoffs, job: int, computed: float, count: int
 ) -> _Choice:
     best, idle = _Choice(np.inf, 0, np.inf, 0), state.idle
     for at in range(count):
@@ -136,7 +136,7 @@ def _best_alone(
 def _best_with_copies(
     problem: Problem,
     state: _Listing,
-    prices: _Prices,
+    prices: _Tradeoffs,
     job: int,
     computed: float,
     count: int,
@@ -185,7 +185,7 @@ def _commit(problem: Problem, state: _Listing, job: int, choice: _Choice) -> Non
 
 
 @kernel
-def _place(problem: Problem, order: Ints, full: _Prices, state: _Listing, watch: Ints) -> bool:
+def _place(problem: Problem, order: Ints, full: _Tradeoffs, state: _Listing, watch: Ints) -> bool:
     """False if a job was left without a host."""
     machine = 0
     for done in range(len(order)):
@@ -194,7 +194,7 @@ def _place(problem: Problem, order: Ints, full: _Prices, state: _Listing, watch:
         job, left = unsigned(order[done]), len(order) - done
         prefetch_in_order(problem, order, done, state.placed.first_end, state.placed.runs_on)
         most = full.fade * left
-        prices = _Prices(full.away, min(full.favour, most), min(full.transfer, most), 0.0)
+        prices = _Tradeoffs(full.away, min(full.favour, most), min(full.transfer, most), 0.0)
         inputs = steps.scan_inputs(problem, state.placed, job)
         count = _list_candidates(problem, state, prices, job, inputs, machine)
         best = _best_alone(problem, state, prices, job, inputs.computed, count)
@@ -214,13 +214,13 @@ def _fill_heirs(problem: Problem, order: Ints, heir: Ints) -> None:
             heir[parent_at(problem, edge)] = order[at]
 
 
-def _prices(problem: Problem, style: Style) -> _Prices:
+def _prices(problem: Problem, style: Style) -> _Tradeoffs:
     mean_job = even_load(problem) / max(len(problem.duration), 1)
     delay = typical_delay(problem)
     # Where sending takes hardly any time, it is still worth waiting a little to avoid it.
     unit = max(delay, mean_job * problem.machines) if style.transfer or style.favour > 1 else delay
     fade = style.fade * mean_job if style.fade else np.inf
-    return _Prices(style.away * delay, style.favour * unit, float(style.transfer), fade)
+    return _Tradeoffs(style.away * delay, style.favour * unit, float(style.transfer), fade)
 
 
 def _place_all(

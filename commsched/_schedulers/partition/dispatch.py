@@ -29,7 +29,7 @@ _MACHINE = np.dtype(
 )
 
 
-class _State(NamedTuple):
+class _Stealing(NamedTuple):
     owner: Ints  # by job
     urgency: Floats  # by job
     end: Floats  # by job
@@ -41,7 +41,7 @@ class _State(NamedTuple):
 
 
 @inlined
-def _ready_time(problem: Problem, state: _State, job: int, machine: int) -> tuple[float, int]:
+def _ready_time(problem: Problem, state: _Stealing, job: int, machine: int) -> tuple[float, int]:
     """When the job's inputs can be on a machine, and how many are made elsewhere."""
     ready, remote = 0.0, 0
     for edge in parent_edges(problem, job):
@@ -53,7 +53,7 @@ def _ready_time(problem: Problem, state: _State, job: int, machine: int) -> tupl
 
 
 @inlined
-def _release(problem: Problem, state: _State, job: int) -> None:
+def _release(problem: Problem, state: _Stealing, job: int) -> None:
     own = state.machines[unsigned(state.owner[job])]
     ready = _ready_time(problem, state, job, state.owner[job])[0]
     if ready <= own.clock:
@@ -63,7 +63,7 @@ def _release(problem: Problem, state: _State, job: int) -> None:
 
 
 @inlined
-def _next_own(state: _State, machine: int) -> int:
+def _next_own(state: _Stealing, machine: int) -> int:
     own = state.machines[machine]
     ready, waiting = heap_from(state.ready, own.first), heap_from(state.waiting, own.first)
     while own.waiting and waiting.key[0] <= own.clock:
@@ -78,7 +78,7 @@ def _next_own(state: _State, machine: int) -> int:
 
 
 @inlined
-def _steal(problem: Problem, state: _State, machine: int, turn: int) -> tuple[int, int]:
+def _steal(problem: Problem, state: _Stealing, machine: int, turn: int) -> tuple[int, int]:
     """A job that can start here at once, or NONE; and the number of jobs looked at.
 
     It comes from a machine with much work left, and should add few transfers.
@@ -108,7 +108,7 @@ def _steal(problem: Problem, state: _State, machine: int, turn: int) -> tuple[in
 
 
 @inlined
-def _start(problem: Problem, state: _State, job: int, machine: int) -> None:
+def _start(problem: Problem, state: _Stealing, job: int, machine: int) -> None:
     own, had = state.machines[machine], unsigned(state.owner[job])
     state.machines[had].work -= run_time(problem, job, had)
     own.clock += run_time(problem, job, machine)
@@ -123,7 +123,7 @@ def _start(problem: Problem, state: _State, job: int, machine: int) -> None:
 @kernel
 def _dispatch(
     problem: Problem,
-    state: _State,
+    state: _Stealing,
     rows: tuple[Ints, Ints, Floats],
     shares: Floats,
     spare: float,
@@ -162,7 +162,7 @@ def dispatch(problem: Problem, run: Run, part: Ints, to_beat: float) -> Placemen
     machines["first"][1:] = np.cumsum(np.bincount(part, minlength=count))[:-1]
     turns = Heap(np.zeros(count), np.arange(count, dtype=np.int32))
     jobs = part.copy(), urgency, np.empty(n_jobs), np.diff(problem.parent_start)
-    state = _State(*jobs, machines, new_heap(n_jobs + 1), new_heap(n_jobs + 1), turns)
+    state = _Stealing(*jobs, machines, new_heap(n_jobs + 1), new_heap(n_jobs + 1), turns)
     nap = np.ceil(problem.work / n_jobs / 4 / problem.step) * problem.step
     rows, spare = new_rows(n_jobs), min(to_beat, problem.upper_bound) - even_load(problem)
     with run.step("dispatching", n_jobs) as watch:

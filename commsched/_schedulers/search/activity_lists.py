@@ -30,7 +30,7 @@ _MOST_SHIFTS = 4  # in one move
 _HEAT = 0.15, 0.03  # the first and the last temperature, in mean durations
 
 
-class _Network(NamedTuple):
+class _Precedences(NamedTuple):
     """[direction, ...]: the jobs that come before each, and the time from their ends."""
 
     first: Ints
@@ -39,7 +39,7 @@ class _Network(NamedTuple):
 
 
 class _ActivityLists(NamedTuple):
-    network: _Network
+    network: _Precedences
     host: Ints  # by job
     time: Floats
     held: Floats
@@ -147,7 +147,7 @@ def anneal_list(
     host[rows.job[first]] = hosts_of(problem, rows.machine[first])
     machine = first_machines(problem)[host]
     parents = Lists(problem.parent_start, problem.parents, send_times(problem, machine))
-    network = _Network(*map(np.stack, zip(parents, transposed(parents), strict=True)))
+    network = _Precedences(*map(np.stack, zip(parents, transposed(parents), strict=True)))
     time, supply = run_times(problem, job, machine), supply_beside(problem, job, machine)
     hosts = host, time, held_by_jobs(problem), supply, new_profile(supply, 2 * n_jobs + 4)
     lists = np.tile(rows.job[first], (3, 1)), ints(3), np.full(3, np.inf)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from commsched._analysis.bounds.devices.classes import Classes, new_classes, up_to_grid
-from commsched._analysis.bounds.devices.prices import Prices, Usage, best_prices, bound_at
+from commsched._analysis.bounds.devices.prices import ClassTotals, Prices, best_prices, bound_at
 from commsched._machines.limits import own_memory, units_of
 from commsched._machines.platform import NEVER, Platform
 from commsched._machines.problem import Problem, is_limited
@@ -18,7 +18,7 @@ from commsched._runtime.jit import inlined, kernel
 _MOST_ROUNDS, _FEWEST_ROUNDS = 60, 6
 
 
-class _Edges(NamedTuple):
+class _ChainEdges(NamedTuple):
     parent_start: Ints
     parents: Ints
     own_delay: Floats
@@ -40,7 +40,7 @@ class _Chains(NamedTuple):
 
 
 @inlined
-def _arrival(edges: _Edges, chains: _Chains, edge: int, to: int) -> tuple[float, int]:
+def _arrival(edges: _ChainEdges, chains: _Chains, edge: int, to: int) -> tuple[float, int]:
     """When an input can be on a class, and from which. Only the first two senders matter."""
     parent = parent_at(edges, edge)
     earliest, sender = chains.end[parent, to], to
@@ -60,7 +60,7 @@ def _arrival(edges: _Edges, chains: _Chains, edge: int, to: int) -> tuple[float,
 
 
 @inlined
-def _fill_ends(edges: _Edges, chains: _Chains, price: Floats, job: int) -> float:
+def _fill_ends(edges: _ChainEdges, chains: _Chains, price: Floats, job: int) -> float:
     end, release, first, second = chains.end, np.inf, 0, 0
     for to in range(len(price)):
         start = 0.0
@@ -78,7 +78,7 @@ def _fill_ends(edges: _Edges, chains: _Chains, price: Floats, job: int) -> float
 
 
 @kernel
-def _longest_chain(edges: _Edges, chains: _Chains, price: Floats) -> float:
+def _longest_chain(edges: _ChainEdges, chains: _Chains, price: Floats) -> float:
     longest, job = 0.0, -1
     for last in range(len(chains.first)):
         end = _fill_ends(edges, chains, price, last)
@@ -96,7 +96,7 @@ def _longest_chain(edges: _Edges, chains: _Chains, price: Floats) -> float:
     return longest
 
 
-def _new_edges(problem: Problem, platform: Platform, of_host: Ints) -> _Edges:
+def _new_edges(problem: Problem, platform: Platform, of_host: Ints) -> _ChainEdges:
     count = of_host.max() + 1
     delay, bandwidth = np.full(
         (2, count, count), [[[platform.delay[-1]]], [[platform.bandwidth[-1]]]]
@@ -113,7 +113,7 @@ def _new_edges(problem: Problem, platform: Platform, of_host: Ints) -> _Edges:
     delay = np.vstack([delay, delay.min(axis=0, where=apart, initial=np.inf)])
     bandwidth = np.vstack([bandwidth, bandwidth.max(axis=0, where=apart, initial=1 / NEVER)])
     lists = problem.parent_start, problem.parents, platform.own_delay, platform.size
-    return _Edges(*lists, delay, bandwidth, platform.step)
+    return _ChainEdges(*lists, delay, bandwidth, platform.step)
 
 
 def _memory_shares(problem: Problem, platform: Platform) -> Floats:
@@ -125,7 +125,7 @@ def _memory_shares(problem: Problem, platform: Platform) -> Floats:
     return platform.limits.memory * (weight / np.bincount(unit, weight)[unit])
 
 
-def _begin(problem: Problem, platform: Platform) -> tuple[Classes, _Edges, _Chains]:
+def _begin(problem: Problem, platform: Platform) -> tuple[Classes, _ChainEdges, _Chains]:
     classes = new_classes(platform, by_pins=True)
     n_jobs, count = classes.time.shape
     found = np.empty((n_jobs, count)), ints(n_jobs), ints(n_jobs), np.empty(n_jobs)
@@ -147,13 +147,13 @@ def raise_by_chains(problem: Problem, release: Floats, run: Run, effort: int) ->
     if problem.platform is None or not is_limited(problem) or len(release) == 0:
         return 0.0
     classes, edges, chains = _begin(problem, problem.platform)
-    supply = Usage(np.ones(1), classes.capacity)
+    supply = ClassTotals(np.ones(1), classes.capacity)
 
-    def use(prices: Prices) -> Usage:
+    def use(prices: Prices) -> ClassTotals:
         run.check()
         price, held = prices.memory / prices.time, np.zeros(len(prices.memory))
         length = _longest_chain(edges, chains._replace(held=held), price)
-        return Usage(np.array([max(length - price @ held, 0.0)]), held)
+        return ClassTotals(np.array([max(length - price @ held, 0.0)]), held)
 
     use(Prices(np.ones(1), np.zeros(len(supply.memory))))
     # The other arguments add work to a release, and that sum has to be exact.

@@ -10,7 +10,7 @@ from commsched._analysis.bounds.devices.classes import (
     new_classes,
     up_to_grid,
 )
-from commsched._analysis.bounds.devices.prices import Prices, Usage, best_prices, bound_at
+from commsched._analysis.bounds.devices.prices import ClassTotals, Prices, best_prices, bound_at
 from commsched._machines.limits import own_memory, units_of
 from commsched._machines.platform import Platform
 from commsched._machines.problem import Problem, is_limited
@@ -50,16 +50,19 @@ def _pinned(platform: Platform) -> float:
     return float((np.bincount(host, time, len(cores)) / cores).max())
 
 
-def _use(time: Floats, memory: Floats, weight: float, prices: Prices) -> Usage:
+def _use(time: Floats, memory: Floats, weight: float, prices: Prices) -> ClassTotals:
     """With each job where it pays least."""
     chosen = (time * prices.time + memory[:, None] * prices.memory).argmin(axis=1)
     taken = time[np.arange(len(time)), chosen], memory
-    return Usage(*(weight * np.bincount(chosen, each, time.shape[1]) for each in taken))
+    return ClassTotals(*(weight * np.bincount(chosen, each, time.shape[1]) for each in taken))
 
 
 def _shared(classes: Classes, time: Floats, memory: Floats, n_jobs: int) -> float:
     """The prices come from a sample, and the bound from all jobs."""
-    supply, count = Usage(classes.cores, classes.capacity), _CELLS_SAMPLED // time.shape[1] + 1
+    supply, count = (
+        ClassTotals(classes.cores, classes.capacity),
+        _CELLS_SAMPLED // time.shape[1] + 1,
+    )
     sample = np.random.default_rng(0).choice(len(time), min(count, len(time)), replace=False)
     use = partial(_use, time[sample], memory[sample], len(time) / len(sample))
     prices, terms = best_prices(use, supply, _ROUNDS), n_jobs + len(classes.of_host)

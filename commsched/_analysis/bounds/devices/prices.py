@@ -17,14 +17,14 @@ class Prices(NamedTuple):
     memory: Floats  # for a unit of memory, by class
 
 
-class Usage(NamedTuple):
+class ClassTotals(NamedTuple):
     """Of time or of memory, by class: what jobs take at some prices, or what there is."""
 
     time: Floats
     memory: Floats
 
 
-def bound_at(prices: Prices, used: Usage, supply: Usage, terms: int) -> float:
+def bound_at(prices: Prices, used: ClassTotals, supply: ClassTotals, terms: int) -> float:
     """What the jobs pay, less the price of all memory, over what all cores earn in a unit of time.
 
     It allows for the rounding in sums of that many `terms`.
@@ -35,7 +35,7 @@ def bound_at(prices: Prices, used: Usage, supply: Usage, terms: int) -> float:
     return float((paid * (1 - margin) - for_memory * (1 + margin)) / (prices.time @ supply.time))
 
 
-def best_prices(use: Callable[[Prices], Usage], supply: Usage, rounds: int) -> Prices:
+def best_prices(use: Callable[[Prices], ClassTotals], supply: ClassTotals, rounds: int) -> Prices:
     """What is overdrawn gets dearer and the rest cheaper, in steps that shrink."""
     best = Prices(np.ones(len(supply.time)), np.zeros(len(supply.memory)))
     used, is_scarce = use(best), supply.memory < np.inf
