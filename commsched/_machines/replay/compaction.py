@@ -21,14 +21,14 @@ DROPPED = -1  # in place of a row's job
 _AHEAD = 12  # rows
 
 
-class _Rows(NamedTuple):
+class _RowArrays(NamedTuple):
     job: Ints
     machine: Ints
     start: Floats
     earlier_end: Floats  # the first end of the row's job among the rows before it; may be empty
 
 
-class _Needs(NamedTuple):
+class _Reliance(NamedTuple):
     """What the rows that are kept rely on."""
 
     slot: Ints  # by job: from 1 for the copied ones. Another's only row is always kept.
@@ -37,7 +37,7 @@ class _Needs(NamedTuple):
 
 
 @inlined
-def _prefetch_rows(problem: Problem, rows: _Rows, row: int, ahead: int) -> None:
+def _prefetch_rows(problem: Problem, rows: _RowArrays, row: int, ahead: int) -> None:
     """Rows seldom come in the order of their jobs. A list's start is needed before the list."""
     if 0 <= row + 2 * ahead < len(rows.job):
         near, far = max(rows.job[unsigned(row + ahead)], 0), rows.job[unsigned(row + 2 * ahead)]
@@ -46,7 +46,7 @@ def _prefetch_rows(problem: Problem, rows: _Rows, row: int, ahead: int) -> None:
 
 
 @kernel
-def _start_early(problem: Problem, rows: _Rows, clock: Clock, watch: Ints) -> int:
+def _start_early(problem: Problem, rows: _RowArrays, clock: Clock, watch: Ints) -> int:
     """Time the rows in place, and return how many are left."""
     kept = 0
     for row in range(len(rows.job)):
@@ -79,7 +79,7 @@ def _start_early(problem: Problem, rows: _Rows, clock: Clock, watch: Ints) -> in
 
 @inlined
 def _supplier(
-    problem: Problem, clock: Clock, needs: _Needs, edge: int, machine: int, start: float
+    problem: Problem, clock: Clock, needs: _Reliance, edge: int, machine: int, start: float
 ) -> int:
     """The machine of a copy that delivers by `start`: one that is needed anyway, or the oldest."""
     parent, chosen = parent_at(problem, edge), machine
@@ -96,7 +96,9 @@ def _supplier(
 
 
 @inlined
-def _note_needs(problem: Problem, rows: _Rows, row: int, clock: Clock, needs: _Needs) -> None:
+def _note_needs(
+    problem: Problem, rows: _RowArrays, row: int, clock: Clock, needs: _Reliance
+) -> None:
     machine, start = rows.machine[row], rows.start[row]
     for edge in parent_edges(problem, rows.job[row]):
         parent = parent_at(problem, edge)
@@ -115,7 +117,9 @@ def _note_needs(problem: Problem, rows: _Rows, row: int, clock: Clock, needs: _N
 
 
 @kernel
-def _drop_unneeded(problem: Problem, rows: _Rows, clock: Clock, needs: _Needs, watch: Ints) -> int:
+def _drop_unneeded(
+    problem: Problem, rows: _RowArrays, clock: Clock, needs: _Reliance, watch: Ints
+) -> int:
     """Turn the clock back row by row, and drop each copy that no kept row relies on.
 
     Returns their count.
@@ -148,7 +152,7 @@ def _drop_unneeded(problem: Problem, rows: _Rows, clock: Clock, needs: _Needs, w
 
 
 @kernel
-def _find_copied(problem: Problem, rows: _Rows, clock: Clock, needs: _Needs) -> bool:
+def _find_copied(problem: Problem, rows: _RowArrays, clock: Clock, needs: _Reliance) -> bool:
     """A sink keeps its earliest copy, and so does a job whose last child is in a later piece."""
     slot = 0
     for row in range(len(rows.job)):
@@ -164,20 +168,22 @@ def _find_copied(problem: Problem, rows: _Rows, clock: Clock, needs: _Needs) -> 
     return slot > 0
 
 
-def _timed(problem: Problem, rows: _Rows, clock: Clock, run: Run) -> _Rows:
+def _timed(problem: Problem, rows: _RowArrays, clock: Clock, run: Run) -> _RowArrays:
     with run.step("timing", len(rows.job)) as watch:
         kept = _start_early(problem, rows, clock, watch)
-    return _Rows(*(column[:kept] for column in rows))
+    return _RowArrays(*(column[:kept] for column in rows))
 
 
-def _new_needs(problem: Problem, rows: int) -> _Needs:
+def _new_needs(problem: Problem, rows: int) -> _Reliance:
     """Only the slots in use cost memory."""
     n_jobs = len(problem.duration)
     copies = new_copy_set(problem, rows)._replace(word=np.empty(n_jobs + 1, np.int64))
-    return _Needs(ints(n_jobs), copies, np.empty(n_jobs + 1))
+    return _Reliance(ints(n_jobs), copies, np.empty(n_jobs + 1))
 
 
-def _drop(problem: Problem, rows: _Rows, clock: Clock, needs: _Needs, run: Run) -> int | None:
+def _drop(
+    problem: Problem, rows: _RowArrays, clock: Clock, needs: _Reliance, run: Run
+) -> int | None:
     """Returns how many rows were dropped: None, if it left the clock as it was."""
     is_exact = clock.free.max() < problem.step * MAX_TIME
     if not (is_exact and _find_copied(problem, rows, clock, needs)):
@@ -206,7 +212,7 @@ class Compaction:
         problem, clock, needs, run = self._problem, self._clock, self._needs, self._run
         jobs, machines, start = (column[self._kept :][: len(job)] for column in self._room)
         jobs[:], machines[:], free = job, machine, clock.free.copy()
-        rows = _timed(problem, _Rows(jobs, machines, start, np.empty(len(job))), clock, run)
+        rows = _timed(problem, _RowArrays(jobs, machines, start, np.empty(len(job))), clock, run)
         if _drop(problem, rows, clock, needs, run) is not None:
             clock.free[:] = free
             rows = _timed(problem, rows._replace(earlier_end=np.empty(0)), clock, run)
@@ -220,7 +226,7 @@ class Compaction:
 def retime(problem: Problem, rows: Placement, run: Run) -> Placement:
     """Start every row as early as its order allows. Reuses the arrays of `rows`."""
     clock = new_clock(problem, rows.job, rows.machine)
-    timed = _timed(problem, _Rows(*rows[:3], np.empty(0)), clock, run)
+    timed = _timed(problem, _RowArrays(*rows[:3], np.empty(0)), clock, run)
     return Placement(*timed[:3], float(clock.free.max()), rows.stats)
 
 
@@ -229,7 +235,7 @@ def compact(problem: Problem, rows: Placement, run: Run) -> Placement:
     if len(rows.job) <= len(problem.duration):
         return retime(problem, rows, run)
     clock = new_clock(problem, rows.job, rows.machine)
-    timed = _timed(problem, _Rows(*rows[:3], np.empty(len(rows.job))), clock, run)
+    timed = _timed(problem, _RowArrays(*rows[:3], np.empty(len(rows.job))), clock, run)
     rows = Placement(*timed[:3], float(clock.free.max()), rows.stats)
     if len(rows.job) == len(problem.duration):
         return rows

@@ -50,7 +50,7 @@ class Recipe(NamedTuple):
 
     order: int
     grain: float  # times a core's share of the work
-    thrift: float
+    transfer_weight: float
     filling: float  # times a host's memory: what its own results may take
     keeping: float  # and what it holds before it evicts
 
@@ -110,8 +110,8 @@ class Arranger:
 
     def following(self, recipe: Recipe) -> Arrangement:
         setting, order = self.setting, self.setting.orders[recipe.order]
-        grain, thrift, filling, keeping = (2.0**each for each in recipe[1:])
-        how = Spread(grain * setting.problem.work / self.cores.sum(), thrift, 1 / filling)
+        grain, transfer_weight, filling, keeping = (2.0**each for each in recipe[1:])
+        how = Spread(grain * setting.problem.work / self.cores.sum(), transfer_weight, 1 / filling)
         hosts = setting.platform, setting.resident, self.room
         return self.on_hosts(order, spread(setting.jobs, *hosts, order, how, setting.run), keeping)
 

@@ -21,7 +21,7 @@ _READERS_SEEN = 16  # of one result, when its cost is estimated
 _STALE = 1.05  # a score may have risen this much since it was ranked
 
 
-class _Cache(NamedTuple):
+class _Residents(NamedTuple):
     """By job, but where noted. Times are places in the order."""
 
     is_held: Flags
@@ -45,7 +45,7 @@ class _Cache(NamedTuple):
 
 
 @inlined
-def _look_ahead(jobs: Jobs, cache: _Cache, order: Ints) -> None:
+def _look_ahead(jobs: Jobs, cache: _Residents, order: Ints) -> None:
     for now in range(len(order) - 1, -1, -1):
         for edge in parent_edges(jobs, order[now]):
             parent = parent_at(jobs, edge)
@@ -60,7 +60,7 @@ def _look_ahead(jobs: Jobs, cache: _Cache, order: Ints) -> None:
 
 
 @inlined
-def _set_of(cache: _Cache, job: int) -> int:
+def _set_of(cache: _Residents, job: int) -> int:
     at = cache.group[job]
     while cache.above[at] != at:
         cache.above[at] = cache.above[cache.above[at]]
@@ -69,12 +69,12 @@ def _set_of(cache: _Cache, job: int) -> int:
 
 
 @inlined
-def _due(cache: _Cache, job: int) -> int:
+def _due(cache: _Residents, job: int) -> int:
     return min(cache.next_read[job], cache.recall[job])
 
 
 @called
-def _time_to_remake(jobs: Jobs, cache: _Cache, job: int) -> float:
+def _time_to_remake(jobs: Jobs, cache: _Residents, job: int) -> float:
     time = 0.0
     for edge in parent_edges(jobs, job):
         parent = parent_at(jobs, edge)
@@ -86,7 +86,7 @@ def _time_to_remake(jobs: Jobs, cache: _Cache, job: int) -> float:
 
 
 @called
-def _score(jobs: Jobs, cache: _Cache, foresight: float, job: int, now: int) -> float:
+def _score(jobs: Jobs, cache: _Residents, foresight: float, job: int, now: int) -> float:
     """Infinite if the result has to stay."""
     due = _due(cache, job)
     if jobs.once[job] or cache.locks[job] or jobs.output[job] == 0 or due > cache.safe_until[job]:
@@ -100,14 +100,14 @@ def _score(jobs: Jobs, cache: _Cache, foresight: float, job: int, now: int) -> f
 
 
 @called
-def _rank(jobs: Jobs, cache: _Cache, foresight: float, job: int, now: int) -> None:
+def _rank(jobs: Jobs, cache: _Residents, foresight: float, job: int, now: int) -> None:
     score = _score(jobs, cache, foresight, job, now)
     if score < cache.ranked[job] and cache.tally[0] < len(cache.heap.key):
         cache.ranked[job], cache.tally[0] = score, push(cache.heap, cache.tally[0], score, job)
 
 
 @inlined
-def _victim(jobs: Jobs, cache: _Cache, foresight: float, now: int) -> int:
+def _victim(jobs: Jobs, cache: _Residents, foresight: float, now: int) -> int:
     """Scores mostly rise, so only the least is brought up to date."""
     while cache.tally[0]:
         ranked, job = cache.heap.key[0], cache.heap.item[0]
@@ -126,7 +126,7 @@ def _victim(jobs: Jobs, cache: _Cache, foresight: float, now: int) -> int:
 
 
 @inlined
-def _join(cache: _Cache, job: int, other: int) -> None:
+def _join(cache: _Residents, job: int, other: int) -> None:
     if cache.group[other] != NONE:
         one, two = _set_of(cache, job), _set_of(cache, other)
         if one != two:
@@ -135,7 +135,7 @@ def _join(cache: _Cache, job: int, other: int) -> None:
 
 
 @inlined
-def _evict(jobs: Jobs, cache: _Cache, victim: int) -> None:
+def _evict(jobs: Jobs, cache: _Residents, victim: int) -> None:
     """It has to run again, and so have those of its ancestors that were freed."""
     cache.is_held[victim], cache.recalled[0], top, due = False, victim, 1, _due(cache, victim)
     while top:
@@ -156,7 +156,7 @@ def _evict(jobs: Jobs, cache: _Cache, victim: int) -> None:
 
 
 @inlined
-def _finish(jobs: Jobs, cache: _Cache, foresight: float, job: int, now: int) -> int:
+def _finish(jobs: Jobs, cache: _Residents, foresight: float, job: int, now: int) -> int:
     """Note a run, and return the memory that it frees."""
     if cache.group[job] != NONE:
         at = _set_of(cache, job)
@@ -187,7 +187,13 @@ def _finish(jobs: Jobs, cache: _Cache, foresight: float, job: int, now: int) -> 
 
 @kernel
 def _run_order(
-    jobs: Jobs, cache: _Cache, foresight: float, order: Ints, limit: int, into: Ints, watch: Ints
+    jobs: Jobs,
+    cache: _Residents,
+    foresight: float,
+    order: Ints,
+    limit: int,
+    into: Ints,
+    watch: Ints,
 ) -> int:
     _look_ahead(jobs, cache, order)
     size = held = 0
@@ -232,7 +238,7 @@ def with_evictions(jobs: Jobs, order: Ints, limit: int, foresight: float, run: R
     def filled(value: int) -> Ints:
         return np.full(n_jobs, value, np.int32)
 
-    cache = _Cache(
+    cache = _Residents(
         np.zeros(n_jobs, bool),
         ints(n_jobs),
         np.diff(jobs.child_start),

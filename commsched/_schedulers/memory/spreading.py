@@ -24,7 +24,7 @@ class Spread(NamedTuple):
     """Jobs form subtrees, and each subtree goes to the host that has had least work."""
 
     grain: float  # the most work in a subtree
-    thrift: float  # how much work a transfer counts as, for each unit of its time
+    transfer_weight: float  # how much work a transfer counts as, for each unit of its time
     weight: float  # of the results that a host holds; near 0 if it is to evict them instead
 
 
@@ -72,7 +72,7 @@ def _form_subtrees(
 
 @inlined
 def _weigh(
-    jobs: Jobs, platform: Platform, state: _Spreading, root: int, host: int, thrift: float
+    jobs: Jobs, platform: Platform, state: _Spreading, root: int, host: int, transfer_weight: float
 ) -> tuple[float, float, float]:
     """What a subtree would lack of memory on a host; the host's load; and that with transfers."""
     job, work, sent, needed = root, 0.0, 0.0, 0
@@ -90,19 +90,19 @@ def _weigh(
         job = state.member[job]
     load = state.load[host] + work / (platform.first_machine[host + 1] - machine)
     lack = np.inf if work >= NEVER else float(max(needed + resident - state.room[host], 0))
-    return lack, load, load + thrift * sent
+    return lack, load, load + transfer_weight * sent
 
 
 @inlined
 def _choose_host(
-    jobs: Jobs, platform: Platform, state: _Spreading, root: int, thrift: float, first: int
+    jobs: Jobs, platform: Platform, state: _Spreading, root: int, transfer_weight: float, first: int
 ) -> int:
     hosts, pin = len(state.load), platform.limits.pin
     bound = pin[root] if len(pin) and pin[root] != FREE else state.unit_host[state.unit[root]]
     best, least_lack, least, best_load, tried = 0, np.inf, np.inf, 0.0, 0
     for turn in range(hosts if bound == FREE else 1):
         host = (first + turn) % hosts if bound == FREE else bound
-        lack, load, cost = _weigh(jobs, platform, state, root, host, thrift)
+        lack, load, cost = _weigh(jobs, platform, state, root, host, transfer_weight)
         if lack < least_lack or (lack == least_lack and cost < least):
             best, least_lack, least, best_load = host, lack, cost, load
         tried += lack == 0
@@ -130,7 +130,7 @@ def _spread(
             return
         job = order[at]
         if state.host[job] == NONE:
-            last = _choose_host(jobs, platform, state, state.root[job], how.thrift, last)
+            last = _choose_host(jobs, platform, state, state.root[job], how.transfer_weight, last)
         state.room[state.host[job]] -= how.weight * jobs.output[job] * (state.unread[job] > 0)
         for edge in parent_edges(jobs, job):
             parent = parent_at(jobs, edge)

@@ -13,7 +13,7 @@ from commsched.dask._reasons import Reason
 
 # Shares of the worker's memory limit.
 _CEILING = 0.6  # by default Dask spills from here on, pauses at 0.8 and kills at 0.95
-_LEAST_ROOM = 0.05  # for a worker that was near the ceiling already
+_LEAST_ROOM = 0.05  # for a worker that was near its limit already
 _SECONDS_BETWEEN_LOOKS = 0.005
 # A trial stays in the page cache, and has none of the pauses of real spilling.
 _TRIAL_BYTES, _SPILL_OVER_TRIAL, _MOST_SPILL_BYTES_PER_SECOND = 8_000_000, 2, 2e8
