@@ -22,7 +22,7 @@ from commsched._runtime.jit import inlined, kernel
 from commsched._runtime.sorting import rising_order
 
 _MOST_REPLAYS, _SIZE_OF_REPLAYS = 6, 1_000_000  # jobs and edges, in all replays of one plan
-_SETTLED = 1.002  # times the makespan of the replay before
+SETTLED = 1.002  # times the makespan of the replay before
 
 
 def overdrawn_hosts(problem: Problem, rows: Placement) -> Flags:
@@ -128,6 +128,11 @@ def true_plan(problem: Problem, rows: Placement | None, run: Run) -> Placement |
     return _settled(problem, rows, run) if is_shared(problem) else rows._replace(is_true=True)
 
 
+def replays_for(size: int) -> int:
+    """How often a plan of this many rows and edges may be replayed, to confirm its makespan."""
+    return min(_MOST_REPLAYS, _SIZE_OF_REPLAYS // (size + 1))
+
+
 def _settled(problem: Problem, rows: Placement, run: Run) -> Placement:
     """Hosts fetch in the order of the plan's times, so a plan with new times may run differently.
 
@@ -136,12 +141,12 @@ def _settled(problem: Problem, rows: Placement, run: Run) -> Placement:
     size = len(rows.job) + len(problem.parents)
     best = rows = replayed(problem, rows, run)
     least = math.inf
-    for _ in range(min(_MOST_REPLAYS, _SIZE_OF_REPLAYS // (size + 1))):
+    for _ in range(replays_for(size)):
         again = replayed(problem, rows, run)
         shorter, longer = sorted((rows.makespan, again.makespan))
         if 2 * longer - shorter < least:
             best, least = _promising(problem, rows, longer), 2 * longer - shorter
-        if longer <= _SETTLED * shorter:
+        if longer <= SETTLED * shorter:
             break
         rows = again
     return best

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from commsched._analysis.simulation.plans import confirmed
 from commsched._errors import CommschedError
 from commsched._machines.feasibility import keep_if_shorter, true_plan
 from commsched._machines.hosts import user_numbers
@@ -128,7 +129,7 @@ def solve(
     problem = problem or pose(horizon_of(dag.work, machines), Run())
     rows = rows or named(fitted(problem, Run(), "fast", partial(serial, problem)), "fast")
     stats = dict(rows.stats)
-    return Plan(
+    plan = Plan(
         dag=dag,
         machines=count,
         cluster=cluster,
@@ -144,6 +145,7 @@ def solve(
         trace=stats.pop("trace", None),
         stats=stats,
     )
+    return plan if timeout is not None else confirmed(plan, Run())
 
 
 def _pose(

@@ -47,7 +47,7 @@ class _Lags(NamedTuple):
     lag: Floats
 
 
-class _Precedences:
+class _TimeLags:
     """Times, and the lags between them. Row r's grant is time r, and its end is time `ends[r]`."""
 
     def __init__(self, rows: SitedRows, step: float) -> None:
@@ -106,7 +106,7 @@ def keeps_memory(plan: Plan) -> bool:
 
 
 def _grant_in_order(
-    waits: _Precedences, held: Holdings, times: tuple[Ints, Ints], room: Floats, slack: float
+    waits: _TimeLags, held: Holdings, times: tuple[Ints, Ints], room: Floats, slack: float
 ) -> bool:
     """`times` are those at which each holding is taken and freed. False if they cannot fit."""
     lasts = held.end - slack > held.start
@@ -131,7 +131,7 @@ def _grant_in_order(
 
 
 def _lives_of_results(
-    waits: _Precedences, sources: Sources, results: HeldResults
+    waits: _TimeLags, sources: Sources, results: HeldResults
 ) -> tuple[Ints, Ints]:
     """The times at which each result is taken and freed: those made, and then those received."""
     made, received, read = results
@@ -146,7 +146,7 @@ def _lives_of_results(
 
 
 def _keep_limits(
-    waits: _Precedences, plan: Plan, cluster: ClusterData, rows: SitedRows, sources: Sources
+    waits: _TimeLags, plan: Plan, cluster: ClusterData, rows: SitedRows, sources: Sources
 ) -> bool:
     needs, slack = plan.dag.needs, slack_of(plan)
     assert needs.output is not None
@@ -168,7 +168,7 @@ def _keep_limits(
 
 
 def _keep_sources(
-    waits: _Precedences, rows: SitedRows, planned: Sources, found: Sources, took: Floats
+    waits: _TimeLags, rows: SitedRows, planned: Sources, found: Sources, took: Floats
 ) -> bool:
     """Where another copy than planned has come to feed an input, put the two back in order.
 
@@ -197,7 +197,7 @@ def within_memory(planned: Plan, true: Plan, queued: Floats, run: Run) -> Floats
     assert planned.cluster is not None
     network, rows = of_plan(planned)
     sources, took = find_sources(network, rows, run), true.durations()
-    waits = _Precedences(rows, 1.0 if true.whole else grid_step(took.sum() + true.makespan))
+    waits = _TimeLags(rows, 1.0 if true.whole else grid_step(took.sum() + true.makespan))
     row, took, reader = np.arange(len(took)), waits.on_grid(took), sources.readers()
     waits.add(row, waits.ends, took)
     in_turn = np.argsort(planned.machine, kind="stable")

@@ -13,6 +13,7 @@ from commsched._analysis.usage import resident_memory
 from commsched._analysis.validate import check_places
 from commsched._analysis.validate_holdings import check_holdings
 from commsched._errors import CommschedError, InfeasibleSchedule
+from commsched._machines.feasibility import SETTLED, replays_for
 from commsched._machines.problem import Problem, is_shared, posed
 from commsched._machines.replay.events import shared_times
 from commsched._machines.replay.feeds import Feeds, feeds_of, shifted
@@ -135,6 +136,17 @@ def simulated(plan: Plan, dag: DagData, run: Run) -> Plan:
     """Listed by their true starts. `dag` is the plan's graph, perhaps with other durations."""
     true = _carry_out(plan, dag, run)[0]
     return true.with_rows(np.argsort(true.start, kind="stable"))
+
+
+def confirmed(plan: Plan, run: Run) -> Plan:
+    """Where results fill memory, the planner only estimates queues. The simulation has the say."""
+    is_estimate = is_shared_in(plan) and plan.dag.needs.output is not None
+    size = len(plan.job) + len(plan.dag.graph.parents)
+    for _ in range(replays_for(size) * is_estimate):
+        if (true := simulated(plan, plan.dag, run)).makespan <= SETTLED * plan.makespan:
+            break
+        plan = replace(plan, job=true.job, machine=true.machine, start=true.start)
+    return plan
 
 
 def with_feeds(plan: Plan, run: Run) -> tuple[Plan, Feeds]:

@@ -41,7 +41,7 @@ _LEAST_SECONDS_TO_SOLVE = 0.2
 _SECONDS_FOR_AUTO_UNDER_SHARING = 1.0
 
 
-class _Choice(NamedTuple):
+class _Proposal(NamedTuple):
     job: Ints  # for each copy, the most urgent first
     machine: Ints
     end: Floats
@@ -49,7 +49,7 @@ class _Choice(NamedTuple):
 
 
 class _Trial(NamedTuple):
-    candidate: _Choice
+    candidate: _Proposal
     runs: RunCut
     seconds: float
     cost: float  # the seconds, with a price on memory
@@ -78,14 +78,16 @@ def best_plan(
         method = "list" if hurry else "auto"
         plan = solve(dag, site.machines, site.delay, method=method, once=once(), transfer_cost=cost)
         for rows in np.argsort(plan.job, kind="stable"), np.argsort(plan.start, kind="stable"):
-            candidate = _Choice(plan.job[rows], plan.machine[rows], plan.end[rows], lambda _: plan)
+            candidate = _Proposal(
+                plan.job[rows], plan.machine[rows], plan.end[rows], lambda _: plan
+            )
             tried.append(_trial(dag, problem, site, estimate, candidate))
     best = min(tried, key=lambda trial: trial.cost)
     return best.candidate.plan(best.runs), best.runs
 
 
 def _trial(
-    dag: DagData, problem: Problem, site: DaskSite, estimate: Forecast, candidate: _Choice
+    dag: DagData, problem: Problem, site: DaskSite, estimate: Forecast, candidate: _Proposal
 ) -> _Trial:
     runs = cut(copies_of(dag, *candidate[:3], site.waits), site.waits)
     seconds = runs.time + _sending_seconds(runs, site, estimate.size, problem.machines)
@@ -95,7 +97,7 @@ def _trial(
     return _Trial(candidate, runs, seconds, seconds * (1 + _PRICE_OF_TWICE_THE_MEMORY) ** doublings)
 
 
-def _divisions(dag: DagData, problem: Problem, site: DaskSite) -> Iterator[_Choice]:
+def _divisions(dag: DagData, problem: Problem, site: DaskSite) -> Iterator[_Proposal]:
     """Each comes in Dask's order, which saves memory, and in one that favours long paths."""
     # The problem numbers a cluster's machines in an order of its own.
     number = np.arange(problem.machines) if problem.platform is None else problem.platform.number
@@ -128,7 +130,7 @@ def _divisions(dag: DagData, problem: Problem, site: DaskSite) -> Iterator[_Choi
     for job in np.arange(dag.n_jobs), np.argsort(-tails(problem, 1.0), kind="stable"):
         for method, divide in divisions.items():
             machine = number[divide()[job]]
-            yield _Choice(job, machine, np.zeros(len(job)), partial(timed, method))
+            yield _Proposal(job, machine, np.zeros(len(job)), partial(timed, method))
 
 
 def _slices(problem: Problem) -> Ints:
@@ -169,7 +171,7 @@ def _sending_seconds(runs: RunCut, site: DaskSite, size: Floats | None, threads:
     return float(max((seconds + _SECONDS_TO_SEND_ANYTHING).sum() / threads, busiest))
 
 
-def _unevenness(problem: Problem, candidate: _Choice, guessed_kind: Ints) -> float:
+def _unevenness(problem: Problem, candidate: _Proposal, guessed_kind: Ints) -> float:
     """The work by which guessed prefixes are unevenly spread. Any one may be all that counts."""
     guessed = np.flatnonzero(guessed_kind >= 0)
     count = np.bincount(guessed_kind[guessed])
