@@ -81,7 +81,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     many(
         "-d", "--delay", type=_list_of(quantities.time), help="delays: 8,64 or 1ms,5ms (default 0)"
     )
-    many("--methods", type=_list_of(str.strip), help="such as auto,list (default: the quick ones)")
+    many(
+        "--methods",
+        type=_list_of(str.strip),
+        help="such as auto,heft (default: auto, fast, list, copy, grow, near-linear)",
+    )
     add_run_arguments(parser)
 
 

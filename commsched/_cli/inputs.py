@@ -41,7 +41,7 @@ def add_graph_arguments(parser: argparse.ArgumentParser) -> None:
         "--format",
         choices=GRAPH_FORMATS,
         metavar="FORMAT",
-        help=f"{', '.join(GRAPH_FORMATS)} (default: by name and content)",
+        help=f"{', '.join(GRAPH_FORMATS)} (default: told from the file's content and suffix)",
     )
     add("--bandwidth", type=rate, help="turns sizes into delays: size per time, such as 10Gbps")
     add(

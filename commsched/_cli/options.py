@@ -13,7 +13,12 @@ def add_run_arguments(parser: argparse.ArgumentParser) -> Any:
     add = parser.add_argument_group("each run").add_argument
     add("--seed", type=int, default=0, help="the seed of all random choices (default 0)")
     add("--time-limit", type=time, metavar="SECONDS", help="auto, exact: improve for this long")
-    add("--timeout", type=time, metavar="SECONDS", help="stop then, with the best plan so far")
+    add(
+        "--timeout",
+        type=time,
+        metavar="SECONDS",
+        help="stop after this long, with the best plan so far",
+    )
     add(
         "--transfer-cost",
         type=time,

@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("-d", "--delay", type=quantities.time, default=0, help=f"{DELAY_HELP} (default 0)")
     add = add_run_arguments(parser)
     add("--method", choices=METHODS, default="auto", help="the scheduler (default auto)")
-    add("--gamma", type=float, help="phased methods: the share of a set that must be new")
+    add("--gamma", type=float, help="near-linear, lepere-rapine: lower allows more copies")
     add("--sketch", choices=("registers", "bottom-t"), help="near-linear: the estimator")
     add("--repeats", type=_repeats, metavar="N|proof", help="near-linear: the repeats of a sketch")
     add(

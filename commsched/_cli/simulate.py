@@ -14,7 +14,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_plan_arguments(parser)
     add = parser.add_argument
     add("-o", "--output", metavar="PLAN", help="write the schedule with its true times")
-    add("--noise", type=number, default=0, help="the share by which durations are off (default 0)")
+    add(
+        "--noise",
+        type=number,
+        default=0,
+        help="the standard deviation of a random factor on each duration (default 0)",
+    )
     add("--seed", type=int, default=0, help="the seed of the noise (default 0)")
     add(
         "--graph-output", metavar="GRAPH", help="write the graph with the durations that were drawn"

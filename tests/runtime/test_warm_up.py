@@ -29,7 +29,7 @@ for path in package.rglob("*.py"):
         for kernel in vars(importlib.import_module(name)).values():
             if isinstance(kernel, CachedDispatcher) and kernel.__module__ == name:
                 print(name, kernel.__name__, *[
-                    "cluster" if "Links(" in str(types) else
+                    "cluster" if "Platform(" in str(types) else
                     "identical" if "Problem(" in str(types) else "any"
                     for types in kernel.signatures
                 ])

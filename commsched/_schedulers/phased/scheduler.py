@@ -24,7 +24,7 @@ from commsched._schedulers.phased.tracing import finished_log, note_batch
 # Makes a counter and says how many rows it has. Each thread has its own.
 Counting: TypeAlias = Callable[[], tuple[Counter, int]]
 
-_CHUNK_SIZE = 1 << 17  # jobs and edges: long beside a call from Python, yet within the cache
+_CHUNK_SIZE = 1 << 16  # jobs and edges: long beside a call from Python, yet within the cache
 _ROOM_PER_JOB = 6  # rows: enough for unit jobs at the default gamma
 _STATS = ("phases", "batches", "samples", "prune_rounds")
 
