@@ -71,8 +71,21 @@ def _scarce_hosts() -> None:
         _ = plan.lower_bound
 
 
+def _tight_packing() -> None:
+    """Jobs that fit the hosts' memory so barely that only annealing finds the way."""
+    rng, kind = np.random.default_rng(0), np.arange(8) % 3
+    host, memory = rng.integers(8, size=150), rng.integers(1, 100, 150)
+    is_able = (kind[host, None] == np.arange(3)) | (rng.random((150, 3)) < 0.5)
+    duration = dict(zip("abc", np.where(is_able, 1, np.inf).T, strict=True))
+    capacity = 1.02 * np.bincount(host, memory)
+    hosts = cs.Cluster([1] * 8, kind=["abc"[each] for each in kind], memory=capacity)
+    cs.schedule(
+        cs.Dag.from_edges([], [], range(150), duration, memory=memory), hosts, method="fast"
+    )
+
+
 def _resources() -> None:
-    """Jobs that wait for cores and memory, and memory that only a search can pack."""
+    """Jobs that wait for cores and memory."""
     jobs = np.arange(24)
     source, target = np.tile(jobs[:-9], 2), np.append(jobs[9:], jobs[8:-1])
     needs = {"duration": 1 + jobs % 5, "cores": 1 + jobs % 3, "working_memory": 1 + jobs % 4}
@@ -152,6 +165,7 @@ WORKLOADS: list[Callable[[], None]] = [
     ),
     _scarce_hosts,
     _resources,
+    _tight_packing,
     _simulation,
     _holdings,
     *(partial(_results_in_memory, cores) for cores in ([1], [2, 1])),
