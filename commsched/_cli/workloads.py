@@ -73,15 +73,9 @@ def _scarce_hosts() -> None:
 
 def _tight_packing() -> None:
     """Jobs that fit the hosts' memory so barely that only annealing finds the way."""
-    rng, kind = np.random.default_rng(0), np.arange(8) % 3
-    host, memory = rng.integers(8, size=150), rng.integers(1, 100, 150)
-    is_able = (kind[host, None] == np.arange(3)) | (rng.random((150, 3)) < 0.5)
-    duration = dict(zip("abc", np.where(is_able, 1, np.inf).T, strict=True))
-    capacity = 1.02 * np.bincount(host, memory)
-    hosts = cs.Cluster([1] * 8, kind=["abc"[each] for each in kind], memory=capacity)
-    cs.schedule(
-        cs.Dag.from_edges([], [], range(150), duration, memory=memory), hosts, method="fast"
-    )
+    memory = np.random.default_rng(0).integers(50, 100, (4, 16))
+    hosts = cs.Cluster([1] * 16, memory=1.02 * memory.sum(axis=0))
+    cs.schedule(cs.Dag.from_edges([], [], range(64), memory=memory.ravel()), hosts, method="fast")
 
 
 def _resources() -> None:

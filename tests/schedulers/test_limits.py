@@ -92,3 +92,12 @@ def test_jobs_that_fit_with_little_to_spare_are_packed(seed):
     rows = rows.to_arrow().to_pydict()
     taken = np.bincount(rows["machine"], np.take(memory, rows["job"]), 8)
     assert np.all(taken <= capacity)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_few_large_jobs_on_each_host_are_packed(seed):
+    memory = np.random.default_rng(seed).integers(50, 100, (4, 16))
+    capacity, memory = 1.01 * memory.sum(axis=0), memory.ravel()
+    dag = cs.Dag.from_edges([], [], range(64), memory=memory)
+    rows = cs.schedule(dag, cs.Cluster([1] * 16, memory=capacity), method="fast").to_arrow()
+    assert np.all(np.bincount(rows["machine"], memory[rows["job"]], 16) <= capacity)
