@@ -101,3 +101,11 @@ def test_a_few_large_jobs_on_each_host_are_packed(seed):
     dag = cs.Dag.from_edges([], [], range(64), memory=memory)
     rows = cs.schedule(dag, cs.Cluster([1] * 16, memory=capacity), method="fast").to_arrow()
     assert np.all(np.bincount(rows["machine"], memory[rows["job"]], 16) <= capacity)
+
+
+def test_more_hosts_on_slow_connections_lengthen_little():
+    edges = [(100 * t + a, 100 * t + 100 + b) for t in range(19) for a, b in np.ndindex(100, 100)]
+    edges = [(a, b) for a, b in edges if abs(b - 100 - a) <= 1]
+    dag = cs.Dag.from_edges(*zip(*edges, strict=True), size=[20] * len(edges))
+    few, many = (cs.schedule(dag, cs.Cluster([4] * n, host_bandwidth=1)) for n in (2, 8))
+    assert many.makespan <= 1.1 * few.makespan

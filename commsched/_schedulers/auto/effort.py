@@ -39,6 +39,7 @@ class Effort(NamedTuple):
     regrow: bool  # whether to partition again, by the times of the best plan
     fewer_hosts: bool  # whether smaller clusters are tried
     slowdowns: tuple[float, ...]  # of the plain links that are tried in place of shared connections
+    few_hosts: tuple[int, ...]  # the numbers of hosts that are tried on shared connections
     pricing_rounds: int  # the rounds in which a price on memory is sought
     bound: int  # the steps for the lower bound
     rehosting: int  # the steps in each round of annealing hosts
@@ -90,6 +91,7 @@ def effort_for(problem: Problem) -> Effort:
         regrow=True,
         fewer_hosts=True,
         slowdowns=(8, 4, 2)[: passes // 12] * is_shared(problem),
+        few_hosts=(2, 4, 8)[: passes // 12] * is_shared(problem),
         pricing_rounds=min(passes // 2, 12),
         rehosting=steps_to_anneal(problem, rehosting),
         polishing=passes // 2 * is_shared(problem),
@@ -114,6 +116,7 @@ def effort_for(problem: Problem) -> Effort:
         busy=1.01,
         candidates=special[:3] if is_shared(problem) else special[:3] + usual,
         slowdowns=(),
+        few_hosts=(),
         spare_hosts=0,
         justifying=0,
         pricing_rounds=0,

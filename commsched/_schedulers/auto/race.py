@@ -5,7 +5,7 @@ from itertools import islice
 
 import numpy as np
 
-from commsched._analysis.bounds import FULL_EFFORT, lower_bound, quick_bound
+from commsched._analysis.bounds import FULL_EFFORT, load_bound, lower_bound, quick_bound
 from commsched._analysis.paths import tails
 from commsched._machines.hosts import n_hosts
 from commsched._machines.problem import named
@@ -14,12 +14,13 @@ from commsched._schedulers.auto.improving import IMPROVE
 from commsched._schedulers.auto.sampling import middle_slice, promising
 from commsched._schedulers.auto.search import Entry, Plans, Search, new_search, until_settled
 from commsched._schedulers.fast.method import fast_schedule
-from commsched._schedulers.host_sets import Site, on_hosts, smaller_clusters
+from commsched._schedulers.host_sets import Site, first_hosts, on_hosts, smaller_clusters
 from commsched._schedulers.lists.methods import LIGHT_COPIES, tight_parts_at
 from commsched._schedulers.lists.prices import with_memory_prices
 from commsched._schedulers.methods import METHODS
 
 WORTH_A_RACE = 1.05  # one candidate's makespan on fewer hosts, over that on all
+_WORTH_FEW_HOSTS = 1.1  # the makespan so far, over their even load
 
 
 def fast(search: Search, plans: Plans) -> Plans:
@@ -76,12 +77,24 @@ def on_plain_links(search: Search, plans: Plans) -> Plans:
     return search.leaders([*plans, *(best_on(search, site) for site in sites if site)])
 
 
+def on_few_connections(search: Search, plans: Plans) -> Plans:
+    """Where queues set the makespan, each further host adds more to send than it takes on."""
+    problem = search.problem
+    for count in search.effort.few_hosts:
+        site = first_hosts(problem, search.run, count) if count < n_hosts(problem) else None
+        if site and _WORTH_FEW_HOSTS * load_bound(site.problem) < plans[0].makespan:
+            plans = search.leaders([*plans, best_on(search, site)])
+    return plans
+
+
 def best_on(search: Search, site: Site) -> Entry | None:
     """What these stages find for a site, as if it were all that had been given."""
     inner = new_search(
         site.problem, search.run, search.seed, lambda one: search.offer(site.back(one.rows))
     )
-    inner.effort = inner.effort._replace(fewer_hosts=False, slowdowns=(), rehosting=0, bound=0)
+    inner.effort = inner.effort._replace(
+        fewer_hosts=False, slowdowns=(), few_hosts=(), rehosting=0, bound=0
+    )
     return search.enter(site.back(until_settled(inner, SHORTEN, [])[0].rows))
 
 
@@ -113,6 +126,7 @@ SHORTEN = (
     regrown,
     on_fewer_hosts,
     on_plain_links,
+    on_few_connections,
     memory_priced,
     bounded,
     *IMPROVE,
