@@ -9,6 +9,7 @@ import io
 import math
 import pickle
 import sys
+import threading
 from collections import Counter
 from collections.abc import Iterable
 from functools import partial
@@ -113,18 +114,23 @@ def _is_imported(function: Any) -> bool:
     return getattr(sys.modules.get(module), name, None) is function
 
 
+# Unpickling imports modules, and two threads that import one package can deadlock.
+_unpacking = threading.RLock()
+
+
 def unpack(packed: Packed, shared: dict[bytes, Any]) -> Any:
     """`shared` keeps the shared parts from one call to the next."""
     pickled, parts = packed
     things = []
-    for part, is_shared in parts:
-        if not is_shared:
-            things.append(pickle.loads(part))
-        elif part in shared:
-            things.append(shared[part])
-        else:
-            things.append(shared.setdefault(part, pickle.loads(part)))
-    return _Unpacker(pickled, things).load()
+    with _unpacking:
+        for part, is_shared in parts:
+            if not is_shared:
+                things.append(pickle.loads(part))
+            elif part in shared:
+                things.append(shared[part])
+            else:
+                things.append(shared.setdefault(part, pickle.loads(part)))
+        return _Unpacker(pickled, things).load()
 
 
 class _Unpacker(pickle.Unpickler):
