@@ -81,8 +81,10 @@ class Sheet:
             try:
                 yield
             except RowError as error:
-                place = self.place(error.column, first_row + error.row)
-                raise FileError(f"{place}: {error.problem}") from None
+                raise self._error(error.column, first_row + error.row, error.problem) from None
+
+    def _error(self, column: str, row: int, problem: str) -> Exception:
+        return FileError(f"{self.place(column, row)}: {problem}")
 
     def each(self, column: str, convert: Callable[[str, pa.Array], T]) -> Iterator[T]:
         """`convert(column, piece)` for all pieces, with the place of a fault worked out."""

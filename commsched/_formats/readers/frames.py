@@ -2,17 +2,16 @@
 
 import json
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
 import pyarrow as pa
 
-from commsched._errors import CommschedError, RowError
+from commsched._errors import CommschedError
 from commsched._formats.contents.records import Records
 from commsched._formats.contents.sheets import Sheet
-from commsched._formats.reading import Reading, faults_in
+from commsched._formats.reading import Reading
 from commsched._model.columns import narrowed, text_array, with_nulls
 
 
@@ -97,14 +96,8 @@ class RecordSheet(Sheet):
         super().__init__(name, pa.Table.from_arrays(arrays, keys), reading)
         self._fault = records.fault
 
-    @contextmanager
-    def faults(self, first_row: int = 0) -> Iterator[None]:
-        with faults_in(self.name):
-            try:
-                yield
-            except RowError as error:
-                problem = f"{error.column}: {error.problem}"
-                raise self._fault(first_row + error.row, problem) from None
+    def _error(self, column: str, row: int, problem: str) -> Exception:
+        return self._fault(row, f"{column}: {problem}")
 
 
 def _column(key: str, cells: list[Any]) -> pa.Array | pa.ChunkedArray:
